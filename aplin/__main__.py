@@ -1,0 +1,5 @@
+import sys
+
+from .shell._root import main
+
+sys.exit(main())

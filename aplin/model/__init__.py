@@ -1,0 +1,1 @@
+"""The modelling layer behind `aplin.minimize`. Its names are exported by `aplin`."""

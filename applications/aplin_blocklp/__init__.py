@@ -1,0 +1,1 @@
+"""Block-angular linear programs by penalty decomposition."""

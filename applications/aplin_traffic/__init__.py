@@ -1,0 +1,1 @@
+"""Traffic equilibrium with fixed or elastic demand."""
