@@ -1,0 +1,1 @@
+"""aplin beside its peers. Run with `make bench`."""
