@@ -1,10 +1,12 @@
 """The work of one stage, under each of the four methods."""
 
 import math
+import operator
 from dataclasses import dataclass
 
 import numpy as np
 
+from .._checks import check_count, check_number
 from ._clock import Clock
 from ._cycle import LEHMER_MODULUS, PAUSED, SETTLED, TALLY, Scan, run_cycle
 from ._options import Options
@@ -27,6 +29,11 @@ class Progress:
     threshold: float | None = None
     settled: bool = False  # Whether the last cycle ended because no gap reached δ.
     next_block: int = 0  # Where the paper's cyclic scan goes on.
+
+    def __post_init__(self) -> None:  # The values may come from a file.
+        for name in ("seed", "stages", "steps", "oracle_calls", "next_block"):
+            check_count(name, operator.index(getattr(self, name)), low=0)
+        check_number("threshold", self.threshold or 0.0, low=0, high=1e308)
 
 
 def run_stage(
@@ -111,5 +118,8 @@ def _cycle(
     progress.oracle_calls += int(done["visits"]) if plan.calls_oracle else 0
     progress.threshold = float(done["threshold"])
     progress.settled = bool(done["state"] == SETTLED or done["quiet"] >= size)
+    if progress.settled and done["steps"] == 0 and gaps.max() >= progress.threshold:
+        # Every block that reaches δ is stuck, so go on from the largest gap that does not.
+        progress.threshold = float(gaps[gaps < progress.threshold].max(initial=0.0))
     progress.next_block = (int(done["last"]) + 1) % size
     return bool(done["state"] == PAUSED and done["visits"] < scan.max_visits)
