@@ -1,6 +1,7 @@
 """The `aplin` command. Its subcommands come from the entry-point group "aplin.commands"."""
 
 import contextlib
+import io
 import logging
 import sys
 import time
@@ -108,6 +109,10 @@ def _plain_notices() -> Iterator[None]:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # Ids may not fit the terminal's code page.
     try:
         with _plain_notices():
             build_app()(args=arguments, prog_name="aplin")

@@ -110,6 +110,12 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
+def _is_mostly_utf8(content: bytes) -> bool:
+    """A stray byte in UTF-8 must not make a code page of the whole file."""
+    text = content.decode("utf-8", "replace")
+    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * text.count("\ufffd")
+
+
 def _decode(path: object, content: bytes, encoding: str | None) -> str:
     known = encoding or _marked_encoding(content)
     try:
@@ -120,6 +126,8 @@ def _decode(path: object, content: bytes, encoding: str | None) -> str:
         ) from None
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
+    if known is None and _is_mostly_utf8(content):
+        known = "utf-8"
     if known or b"\0" in content:
         raise InputError(
             f"{path}, line {line}: not {known or 'any known'} text. Save the file as UTF-8 text"
