@@ -1,0 +1,67 @@
+"""Proofs that the linking rows cannot be met, and that the objective has no bound."""
+
+import numpy as np
+from scipy import sparse
+
+from ._atoms import Store, take
+from ._blocks import FLAT, Question
+from ._highs import Status, cone, in_own_thread, minimise, new_highs
+from ._links import Links
+from ._oracles import Oracles
+
+#: A Farkas certificate must hold by this share of its terms, well above the oracles' rounding.
+MARGIN = 1e-9
+#: Rows with less than this share of the largest weight are left out of a certificate.
+MINOR = 1e-7
+#: A direction proves unboundedness if it descends by this share of its terms.
+DESCENT = 1e-7
+
+
+def find_farkas(
+    oracles: Oracles, store: Store, links: Links, candidates: list[np.ndarray]
+) -> np.ndarray | None:
+    """Return weights d of the linking rows with d·Σ Aᵢxᵢ above every allowed d·s, if one is such.
+
+    The oracles are asked only about a candidate that the stored atoms cannot refute. If they
+    refute it, their answers are kept: they are just the atoms that help to meet the rows.
+    """
+    for candidate in candidates:
+        weights = np.abs(candidate) * links.size
+        if not weights.any():
+            continue
+        direction = np.where(weights > MINOR * weights.max(), candidate / weights.max(), 0.0)
+        values, best = store.evaluate(direction, 0.0)
+        limit = links.support(direction)
+        limit += MARGIN * (np.abs(values[best]).sum() + abs(limit) + 1)
+        if values[best].sum() <= limit or (values[store.atoms.is_ray] < -FLAT).any():
+            continue
+        _, bounds, found = oracles.ask(Question(direction, 0.0, 1.0), values[best])
+        if bounds.sum() > limit:
+            return direction
+        store.add(found)
+    return None
+
+
+def find_descent(store: Store, links: Links) -> np.ndarray | None:
+    """Return weights of the stored rays that lower the cost for ever, if there are any."""
+    rays = np.flatnonzero(store.atoms.is_ray)
+    cost, usage = store.atoms.cost[rays], take(store.atoms.usage, rays)
+    if not (cost < 0).any():
+        return None
+    parts = (usage.value / links.size[usage.place], usage.place, usage.start.astype(np.int64))
+    matrix = sparse.csc_array(parts, shape=(len(links.low), len(rays)))
+    low, high = cone(links.low, links.high, np.inf)
+
+    def work() -> np.ndarray:
+        highs = new_highs(matrix, [np.zeros(len(rays)), np.ones(len(rays)), low, high])
+        solved = minimise(highs, 1e3 * cost / np.abs(cost).max()) == Status.kOptimal
+        return np.maximum(highs.getSolution().col_value, 0) if solved else np.zeros(len(rays))
+
+    found = in_own_thread(work)
+    drift = matrix @ found
+    holds = np.abs(drift - np.clip(drift, low, high)) <= FLAT * (abs(matrix) @ found) + 1e-13
+    if not (holds.all() and cost @ found < -DESCENT * (np.abs(cost) @ found)):
+        return None
+    weights = np.zeros(len(store))
+    weights[rays] = found
+    return weights
