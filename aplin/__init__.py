@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from .engine._result import Stage as Stage
     from .engine._threshold import GapThreshold as GapThreshold
     from .engine._threshold import GeometricThreshold as GeometricThreshold
+    from .model._conformance import check_oracle as check_oracle
+    from .model._conformance import check_problem as check_problem
     from .model._general_sets import ConvexHull as ConvexHull
     from .model._general_sets import CustomSet as CustomSet
     from .model._general_sets import Polytope as Polytope

@@ -57,7 +57,7 @@ class Corrective:
         if self.sparse.any():
             zero = self.sparse & ~np.logical_or.reduceat(prices.x != 0, starts)
             entering = np.flatnonzero(working & zero)
-            room = int(max(MIN_ENTERING, ENTERING_SHARE * len(gaps), np.count_nonzero(~zero)))
+            room = max(MIN_ENTERING, int(ENTERING_SHARE * len(gaps)), int(np.count_nonzero(~zero)))
             if len(entering) > room:
                 working[entering[np.argpartition(-gaps[entering], room)[room:]]] = False
                 share = ROUGH_TARGET

@@ -42,7 +42,7 @@ def minimize(
     check_every: int | None = None,
     max_iter: int | None = None,
     time_limit: float | None = None,
-    callback: Callable[[Iterate], Any] | None = None,
+    callback: Callable[[Any], Any] | None = None,
     verbose: bool = False,
     n_jobs: int | None = None,
     random_state: Any = None,

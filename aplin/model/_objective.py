@@ -51,7 +51,7 @@ class TermObjective:
         parts = sorted(term._rows, key=lambda rows: rows.weight is not None)
         parts = [rows for rows in parts if len(rows.offset)]
         self.design = _join([rows.columns for rows in parts])
-        self.offset = np.concatenate([rows.offset for rows in parts] or [[]])
+        self.offset = np.concatenate([np.empty(0), *(rows.offset for rows in parts)])
         self.row_diagonal = sum((rows.diagonal for rows in parts), np.zeros(term._size))
         height = len(self.offset)
         squares = sum(len(rows.offset) for rows in parts if rows.weight is None)

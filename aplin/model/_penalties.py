@@ -10,12 +10,12 @@ from ._arrays import as_number
 
 
 class Weights(NamedTuple):
-    """h(x) = l1 |x|₁ + group |x|₂ + ½ ridge |x|₂² + entropy Σ xⱼ log xⱼ."""
+    """h(x) = l1 |x|₁ + group |x|₂ + ½ ridge |x|₂² + entropy Σ xⱼ log xⱼ. Numbers, or arrays."""
 
-    l1: float = 0.0
-    group: float = 0.0
-    ridge: float = 0.0
-    entropy: float = 0.0
+    l1: Any = 0.0
+    group: Any = 0.0
+    ridge: Any = 0.0
+    entropy: Any = 0.0
 
 
 class Penalty:

@@ -53,14 +53,14 @@ class Budget(Set):
         rest = np.append(np.abs(point), 0.0 if exact else max(total - np.abs(point).sum(), 0.0))
         caps = np.append(np.full(self.size, min(cap, total)), total)
         left, weights, vertices = 1.0, [], []
-        while left > NEGLIGIBLE and len(weights) <= len(rest):
+        for _ in range(len(rest) + 1):
             order = np.argsort(-rest / caps, kind="stable")
             vertex = np.empty(len(rest))
             vertex[order] = np.clip(total - (np.cumsum(caps[order]) - caps[order]), 0, caps[order])
             used, room = vertex > NEGLIGIBLE * total, vertex < caps - NEGLIGIBLE * total
             limits = rest[used] / vertex[used], (left * caps - rest)[room] / (caps - vertex)[room]
             weight = min(left, *np.concatenate(limits))
-            if weight <= 0:
+            if weight <= 0 or left <= NEGLIGIBLE:
                 break
             rest, left = rest - weight * vertex, left - weight
             weights.append(weight)
