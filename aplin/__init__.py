@@ -7,6 +7,7 @@ from ._lazy import lazy_exports as _lazy_exports
 if TYPE_CHECKING:
     from ._errors import ConvergenceWarning as ConvergenceWarning
     from ._errors import InputError as InputError
+    from ._verification import Verification as Verification
     from .engine._result import Result as Result
     from .engine._result import Stage as Stage
     from .engine._threshold import GapThreshold as GapThreshold
