@@ -8,6 +8,7 @@ import numpy as np
 from aplin.runtime import call_python, compiled, jitable, kernel
 
 from ._forms import EXPONENTIAL, FIXED, ISOELASTIC, LINEAR, PIECEWISE
+from ._links import NEAR
 
 #: Questions to a user's function: τ at a volume, and the volume at a cost.
 ASK_PRICE, ASK_VOLUME = 0, 1
@@ -67,6 +68,15 @@ class Curves(NamedTuple):
         curve = self.table[pair]
         return curve["form"] < PIECEWISE and 0 < volume < curve["cap"]
 
+    def response(self, pair: int, volume: float, price: float) -> float:
+        """Return −1 / τ′ at this point of the curve, or NaN if a kink or the cap may be near."""
+        curve = self.table[pair]
+        if curve["form"] >= PIECEWISE or not 0 < volume * (1 + NEAR) < curve["cap"]:
+            return np.nan
+        if curve["form"] == ISOELASTIC:
+            return -curve["shape"] * volume / price
+        return 1 / curve["shape"] if curve["form"] == LINEAR else curve["shape"] * volume
+
     def next_stop(self, pair: int, volume: float, goal: float) -> float:
         """Return `goal`, or the first knot on the way: a step must land exactly on a jump."""
         curve = self.table[pair]
@@ -121,11 +131,12 @@ class Verdicts(NamedTuple):
 
     wanted: np.ndarray  # v̄
     price: np.ndarray  # τ(v), on the side toward v̄.
+    response: np.ndarray
     gap: np.ndarray
 
 
 def judge(curves: Curves, served: np.ndarray, cost: np.ndarray) -> Verdicts:
-    verdicts = Verdicts(served.copy(), np.zeros(len(served)), np.zeros(len(served)))
+    verdicts = Verdicts(served.copy(), *np.zeros((3, len(served))))
     _judge(curves, served, cost, verdicts)
     return verdicts
 
@@ -136,6 +147,7 @@ def _judge(curves: Curves, served: np.ndarray, cost: np.ndarray, verdicts: Verdi
         if curves.is_elastic(pair):
             wanted = verdicts.wanted[pair] = curves.wanted(pair, cost[pair])
             price = verdicts.price[pair] = curves.price(pair, served[pair], wanted > served[pair])
+            verdicts.response[pair] = curves.response(pair, served[pair], price)
             verdicts.gap[pair] = demand_gap(served[pair], wanted, cost[pair], price)
 
 
@@ -176,6 +188,7 @@ class Stretch(NamedTuple):
         # At a jump, take the side on which the step lies.
         above = (self.goal > self.start) == (length == 0)
         price = self.curves.price(self.pair, self.volume(length), above)
+        self.curves.exchange[0] = price  # The last is τ where the step ends: the caller keeps it.
         return self.constant - (self.goal - self.start) / self.full * price
 
 

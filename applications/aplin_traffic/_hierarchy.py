@@ -5,13 +5,14 @@ each by edges. Given arc costs, `customise` weighs these edges so that every sho
 equal that first only climbs in rank and then only descends.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from aplin.runtime import compiled, kernel
+from aplin.runtime import compiled, jitable, kernel
 
-from ._ragged import offsets, spans
+from ._ragged import offsets, owners, spans
 
 #: Steps of ranking that one arc scan of Dijkstra's method pays for. Past that, as on graphs
 #: without small separators, the hierarchy would cost more than it saves.
@@ -32,6 +33,7 @@ class Hierarchy(NamedTuple):
     first: np.ndarray  # (vertices + 1,): the edges from each vertex to higher ones, by rank.
     upper: np.ndarray  # (edges,): the higher end.
     lower: np.ndarray  # (edges,): the lower end.
+    parent: np.ndarray  # (vertices,): the lowest higher neighbour, or the vertex itself.
     first_below: np.ndarray  # (vertices + 1,): into `below`.
     below: np.ndarray  # The edges to each vertex from lower ones that are not terminals.
     arcs: np.ndarray  # The open arcs of the graph,
@@ -41,7 +43,7 @@ class Hierarchy(NamedTuple):
 
 class Shortcuts(NamedTuple):
     weight: np.ndarray  # (2 × edges,)
-    parts: np.ndarray  # (2 × edges, 2): two shortcuts in order of travel, or an arc and WHOLE.
+    parts: np.ndarray  # In the high and low 32 bits: two shortcuts in order, or an arc and WHOLE.
 
 
 @compiled
@@ -132,62 +134,73 @@ def build_hierarchy(
     rank[np.concatenate([np.flatnonzero(~passable), inner])] = np.arange(vertices)
 
     tail, head = rank[tail], rank[head]
-    beside = np.minimum(tail, head) << 32 | np.maximum(tail, head)
+    low, high = np.minimum(tail, head), np.maximum(tail, head)
     listed = rank[graph.pool[spans(graph.start[:-1], graph.degree)]]
-    edges = _distinct(np.concatenate([np.repeat(rank, graph.degree) << 32 | listed, beside]))
-    lower, upper = edges >> 32, edges & WHOLE
-    first = offsets(np.bincount(lower, minlength=vertices))
-    skipped = first[terminals]
-    below = np.sort(upper[skipped:] << 32 | np.arange(skipped, len(edges))) & WHOLE
-    first_below = offsets(np.bincount(upper[skipped:], minlength=vertices))
-    slot = 2 * np.searchsorted(edges, beside) + (tail > head)
+    edges = _pattern(vertices, [np.repeat(rank, graph.degree), low], [listed, high])
+    edges.data = np.arange(edges.nnz)
+    first, upper, lower = edges.indptr, edges.indices, owners(edges.indptr)
+    parent = np.where(np.diff(first) > 0, np.append(upper, 0)[first[:-1]], np.arange(vertices))
+    from_below = edges[terminals:].tocsc()
+    first_below, below = from_below.indptr, from_below.data
+    slot = 2 * np.ravel(edges[low, high]) + (tail > head) if len(arcs) else arcs
     # Unsigned indices spare the kernels numba's test for negative ones.
-    indices = (first, upper, lower, first_below, below, arcs, slot, rank[tails])
+    indices = (first, upper, lower, parent, first_below, below, arcs, slot, rank[tails])
     return Hierarchy(rank.astype(np.uint32), terminals, *(a.astype(np.uint32) for a in indices))
 
 
 def _neighbour_lists(vertices: int, tail: np.ndarray, head: np.ndarray) -> Elimination:
-    both = _distinct(np.concatenate([tail << 32 | head, head << 32 | tail]))
-    degree = np.bincount(both >> 32, minlength=vertices)
+    both = _pattern(vertices, [tail, head], [head, tail])
+    degree = np.diff(both.indptr).astype(np.int64)
     pool = np.empty(ROOM * (vertices + len(tail)), np.uint32)
-    pool[: len(both)] = both & WHOLE
+    pool[: both.nnz] = both.indices
     rings = np.arange(2 * vertices + 1)
     seen = np.zeros(vertices, np.int64)
     return Elimination(pool, offsets(degree), degree, degree.copy(), rings, rings.copy(), seen)
 
 
-def _distinct(keys: np.ndarray) -> np.ndarray:
-    keys.sort()  # Several times as fast as the hashing of `numpy.unique`.
-    return keys[np.diff(keys, prepend=-1) > 0]
+def _pattern(size: int, rows: list[np.ndarray], columns: list[np.ndarray]) -> Any:
+    """Return a sparse matrix with these entries, each once and in order."""
+    entries = np.concatenate(rows, dtype=np.int32), np.concatenate(columns, dtype=np.int32)
+    return csr_array((np.ones(len(entries[0]), bool), entries), (size, size))
 
 
-def customise(hierarchy: Hierarchy, cost: np.ndarray) -> Shortcuts:
-    """Weigh the shortcuts for these arc costs."""
+def customise(hierarchy: Hierarchy, cost: np.ndarray, earlier: Shortcuts | None) -> Shortcuts:
+    """Weigh the shortcuts for these arc costs. It is quicker after `earlier`, similar ones."""
     size = 2 * len(hierarchy.upper)
-    shortcuts = Shortcuts(np.full(size, np.inf), np.empty((size, 2), np.uint32))
-    _weigh(hierarchy, cost, shortcuts, np.empty(len(hierarchy.rank), np.uint32))
+    shortcuts = Shortcuts(np.full(size, np.inf), np.full(size, WHOLE))
+    hints = earlier.parts if earlier else shortcuts.parts
+    _weigh(hierarchy, cost, shortcuts, hints, np.empty(len(hierarchy.rank), np.uint32))
     return shortcuts
 
 
 @kernel
-def _weigh(graph: Hierarchy, cost: np.ndarray, shortcuts: Shortcuts, climb: np.ndarray) -> None:
-    weight, parts = shortcuts
+def _weigh(
+    graph: Hierarchy, cost: np.ndarray, shortcuts: Shortcuts, hints: np.ndarray, climb: np.ndarray
+) -> None:
+    weight = shortcuts.weight
     for k, arc in enumerate(graph.arcs):
-        slot = graph.slot[k]
-        if cost[arc] < weight[slot]:
-            weight[slot], parts[slot, 0], parts[slot, 1] = cost[arc], arc, WHOLE
+        _offer(shortcuts, graph.slot[k], cost[arc], arc, WHOLE)
     for middle in range(graph.terminals, len(graph.rank)):
-        for edge in range(graph.first[middle], graph.first[middle + 1]):
+        begin, end = int(graph.first[middle]), int(graph.first[middle + 1])
+        for edge in range(begin, end):
             climb[graph.upper[edge]] = edge + edge
+        # With last time's winners tried first, few offers below win, and their test is predicted.
+        for slot in range(2 * begin, 2 * end):
+            one, other = np.uint32(hints[slot] >> 32), np.uint32(hints[slot] & WHOLE)
+            if other != WHOLE:
+                _offer(shortcuts, slot, weight[one] + weight[other], one, other)
         # Each triangle low < middle < high offers a way between middle and high through low.
         for near in graph.below[graph.first_below[middle] : graph.first_below[middle + 1]]:
             to_middle, from_middle = weight[2 * near], weight[2 * near + 1]
             for far in range(np.uint32(near + 1), graph.first[graph.lower[near] + 1]):
                 up, far_up = climb[graph.upper[far]], np.uint32(far + far)
                 down, far_down = np.uint32(up + 1), np.uint32(far_up + 1)
-                offered = from_middle + weight[far_up]
-                if offered < weight[up]:
-                    weight[up], parts[up, 0], parts[up, 1] = offered, 2 * near + 1, far_up
-                offered = weight[far_down] + to_middle
-                if offered < weight[down]:
-                    weight[down], parts[down, 0], parts[down, 1] = offered, far_down, 2 * near
+                _offer(shortcuts, up, from_middle + weight[far_up], 2 * near + 1, far_up)
+                _offer(shortcuts, down, weight[far_down] + to_middle, far_down, 2 * near)
+
+
+@jitable
+def _offer(shortcuts: Shortcuts, slot: Any, weight: float, first: Any, second: Any) -> None:
+    if weight < shortcuts.weight[slot]:
+        shortcuts.weight[slot] = weight
+        shortcuts.parts[slot] = np.int64(first) << 32 | np.int64(second)

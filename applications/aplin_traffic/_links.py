@@ -17,6 +17,8 @@ LINK = np.dtype(
 )
 #: A power below 1 is infinitely steep at no flow. The slope at this ratio stands in.
 LEAST_RATIO = 1e-12
+#: Within a cycle, a power that changes by less than this share is updated, not computed anew.
+NEAR = 1e-2
 #: A step past the least point stands only if the slope there is below this share of that at the
 #: start, and the greatest curvature on the way proves Armijo's condition (16) with this β.
 OVERSHOOT, ARMIJO = 0.5, 0.1
@@ -34,18 +36,33 @@ class Links(NamedTuple):
 
     def set_flow(self, index: int, flow: float) -> None:
         link = self.table[index]
-        link["flow"] = flow
+        before, link["flow"] = link["flow"], flow
         ratio = flow * link["per_capacity"]
         if link["form"] == QUARTIC:
             cubic = link["scale"] * ratio * ratio * ratio
             self.time[index] = link["base"] + cubic * ratio
             link["slope"] = 4 * cubic * link["per_capacity"]
+        elif link["form"] == POWER and ratio > 2 * LEAST_RATIO and _is_near(link, before):
+            link["slope"] *= _near_power((flow - before) / before, link["power"] - 1)
+            self.time[index] = link["base"] + link["slope"] * flow / link["power"]
         elif link["form"] == CUSTOM:
             call_python(self.callback, index)
         else:
             delay, slope = _delay(link, ratio)
             self.time[index] = link["base"] + link["scale"] * delay
             link["slope"] = link["scale"] * slope * link["per_capacity"]
+
+
+@jitable
+def _is_near(link: Any, before: float) -> bool:
+    return abs(link["flow"] - before) * (link["power"] + 1) < NEAR * before
+
+
+@jitable
+def _near_power(x: float, power: float) -> float:
+    """Return (1 + x)^power by the binomial series, which is several times as quick as `pow`."""
+    tail = 1 + (power - 2) * x * (1 / 3) * (1 + (power - 3) * x * (1 / 4))
+    return 1 + power * x * (1 + (power - 1) * x * (1 / 2) * tail)
 
 
 @jitable(inline=False)
@@ -71,6 +88,7 @@ def _delay(link: Any, ratio: float) -> tuple[float, float]:
 @kernel
 def set_flows(links: Links, flow: np.ndarray) -> None:
     for index in range(len(flow)):
+        links.table[index]["flow"] = 0.0  # Nothing is near this, so the time is computed afresh.
         links.set_flow(index, flow[index])
 
 

@@ -103,16 +103,18 @@ def load(paths: Paths, served: np.ndarray, flow: np.ndarray) -> None:
     """Make each pair's path flows add up to what it is served, and add them to the arcs' `flow`."""
     for pair in range(len(served)):
         low, high = paths.first[pair], paths.first[pair + 1]
+        if high == low + 1:
+            paths.flow[low] = served[pair]
+            continue
         total = 0.0
         for path in range(low, high):
             total += paths.flow[path]
         for path in range(low, high):
-            if total != served[pair]:
-                share = paths.flow[path] / total if total > 0 else 1.0 * (path == low)
-                paths.flow[path] = share * served[pair]
-            amount = paths.flow[path]
-            for arc in paths.arcs[part(paths.start, path)]:
-                flow[arc] += amount
+            share = paths.flow[path] / total if total > 0 else 1.0 * (path == low)
+            paths.flow[path] = share * served[pair]
+    for path, amount in enumerate(paths.flow):
+        for at in range(np.uint64(paths.start[path]), np.uint64(paths.start[path + 1])):
+            flow[paths.arcs[at]] += amount
 
 
 def survey(paths: Paths, cost: np.ndarray) -> Survey:
@@ -128,6 +130,9 @@ def _survey(paths: Paths, cost: np.ndarray, path_cost: np.ndarray, found: Survey
         path_cost[path] = sum_over(cost, paths.arcs, paths.start, path)
     for pair in range(len(found.best)):
         low, high = paths.first[pair], paths.first[pair + 1]
+        if high == low + 1:
+            found.best[pair], found.excess[pair], found.keep[low] = path_cost[low], 0.0, True
+            continue
         best, excess = np.inf, 0.0
         for path in range(low, high):
             if found.keep[path]:

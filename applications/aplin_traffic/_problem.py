@@ -30,6 +30,7 @@ CYCLE_TARGET = 0.003
 TOL_TARGET = 0.2
 #: or after this many sweeps' worth of visits.
 SWEEPS = 100
+REP = 1
 #: δ, as a share of the mean gap, and the extra sweeps over only the pairs that passed it.
 THRESHOLD, RESWEEPS = 0.9, 10
 #: Demand that has grown past this, and still wants more, has no limit.
@@ -50,6 +51,7 @@ class Assignment(Problem):
         self.shortest, self.gaps = np.zeros((2, len(self.served)))
         self.oracles = [Oracle(model.router, pairs) for _, _, pairs in model.parts]
         self.shares = [self._make_share(vehicle, span) for vehicle, span, _ in model.parts]
+        self.prices: dict[int, Prices] = {}
         self.chains: Chains | None = None
 
     def _make_share(self, vehicle: int, span: slice) -> Share:
@@ -106,11 +108,12 @@ class Assignment(Problem):
             for share, answer in zip(self.shares, pool.map(report, requests)):
                 share.price_from(answer, cost[share.vehicle])
         else:
-            priced: list[Prices] = [make_prices(self.model.router, row) for row in cost]
+            for vehicle, row in enumerate(cost):
+                self.prices[vehicle] = make_prices(self.model.router, row, self.prices.get(vehicle))
 
         def finish(oracle: Oracle, share: Share) -> None:
             if not pool.remote:
-                share.price(oracle, priced[share.vehicle], worth)
+                share.price(oracle, self.prices[share.vehicle], worth)
             if choices:
                 share.list_choices()
 
@@ -152,9 +155,11 @@ class Assignment(Problem):
         working = None
         if self.model.curves:
             trunks = [share.trunks for share in self.shares if share.trunks]
-            blocks = make_trips(blocks, self.model.curves, self.served, self.chosen, trunks)
+            blocks = make_trips(blocks, self.model.curves, self.served, self.verdicts, self.chosen, trunks)
             open_pairs = np.isfinite(self.shortest) & self.model.elastic
             working = np.flatnonzero(np.append(open_pairs, np.ones(len(self.chosen), bool)))
+            routes = len(self.served) + np.arange(len(self.chosen))
+            working = np.concatenate([x for p in np.array_split(np.flatnonzero(open_pairs), REP) for x in (p, routes)])
         target = max(CYCLE_TARGET * self.excess, TOL_TARGET * self.tol * self.least_cost)
         return Plan(
             blocks=blocks,

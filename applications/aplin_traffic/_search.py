@@ -7,7 +7,7 @@ import numpy as np
 from aplin.runtime import compiled, jitable, kernel
 
 from ._hierarchy import WHOLE, Hierarchy, Shortcuts
-from ._lanes import LANES, empty_rows, relax
+from ._lanes import LANES, empty_rows, pull, push
 from ._paths import NewPaths
 
 #: A path is new if it is cheaper than this share of the best known; less may be rounding.
@@ -66,33 +66,35 @@ class Sweeper(NamedTuple):
             self.mark[graph.rank[source]] |= CLIMBED
         for sink in pairs.sink[pairs.first[begin] : pairs.first[end]]:
             self.mark[graph.rank[sink]] |= DESCENDED
-        climbs, descents = self.open_marked()
+        climbs, descents = self.list_marked()
+        for low in self.climbed[:climbs]:
+            for lane in range(LANES):
+                self.label[low, lane] = np.inf
         for lane, source in enumerate(pairs.source[begin:end]):
             self.label[graph.rank[source], lane] = 0.0
         for low in self.climbed[:climbs]:
-            for edge in range(graph.first[low], graph.first[low + 1]):
-                up = np.uint32(edge + edge)
-                relax(self.label, self.via, graph.upper[edge], low, weight[up], up)
-        for low in self.descended[:descents][::-1]:
-            for edge in range(graph.first[low], graph.first[low + 1]):
-                down = np.uint32(edge + edge + np.uint32(1))
-                relax(self.label, self.via, low, graph.upper[edge], weight[down], down)
-
-    def open_marked(self) -> tuple[int, int]:
-        """List the marked vertices and all above them, by rank, and clear their labels."""
-        graph = self.graph
-        climbs = descents = 0
+            push(self.label, self.via, graph.upper, weight, low, self.edges(low))
+        for k in range(descents - 1, -1, -1):
+            low = self.descended[k]
+            climbed = self.mark[low] != DESCENDED
+            pull(self.label, self.via, graph.upper, weight, low, self.edges(low), climbed)
         for vertex in range(len(self.mark)):
-            mark = self.mark[vertex]
-            if mark == 0:
-                continue
             self.mark[vertex] = 0
-            for higher in graph.upper[graph.first[vertex] : graph.first[vertex + 1]]:
-                self.mark[higher] |= mark
-                if vertex >= graph.terminals:
-                    break  # The others are neighbours of the lowest, which passes the mark on.
-            for lane in range(LANES):
-                self.label[vertex, lane] = np.inf
+
+    def edges(self, vertex: int) -> tuple[np.int64, np.int64]:
+        return np.int64(self.graph.first[vertex]), np.int64(self.graph.first[vertex + 1])
+
+    def list_marked(self) -> tuple[int, int]:
+        """List the marked vertices and all above them, by rank."""
+        graph = self.graph
+        for vertex in range(graph.terminals):
+            if self.mark[vertex]:
+                for higher in graph.upper[graph.first[vertex] : graph.first[vertex + 1]]:
+                    self.mark[higher] |= self.mark[vertex]
+        climbs = descents = 0
+        for vertex, mark in enumerate(self.mark):
+            # The vertex's other higher neighbours are its parent's too. No branch: it would miss.
+            self.mark[graph.parent[vertex]] |= mark
             self.climbed[climbs] = self.descended[descents] = vertex
             climbs += (mark & CLIMBED) != 0
             descents += (mark & DESCENDED) != 0
@@ -110,11 +112,11 @@ class Sweeper(NamedTuple):
             else:
                 depth -= 1
                 shortcut = stack[depth]
-            while parts[shortcut, 1] != WHOLE:
-                stack[depth] = parts[shortcut, 0]
-                shortcut = parts[shortcut, 1]
+            while parts[shortcut] & WHOLE != WHOLE:
+                stack[depth] = parts[shortcut] >> 32
+                shortcut = np.uint32(parts[shortcut] & WHOLE)
                 depth += 1
-            arc = parts[shortcut, 0]
+            arc = np.uint32(parts[shortcut] >> 32)
             self.traced_for[vertex] = pair
             self.tree.arc[vertex], self.tree.parent[vertex] = arc, self.graph.tail[arc]
             vertex = self.graph.tail[arc]
@@ -161,7 +163,7 @@ class Dijkstra(NamedTuple):
         for sink in sinks:
             self.wanted[sink] = True
         label[source], left = 0.0, len(sinks)
-        size = self.push(0, 0.0, source)
+        size = self.offer(0, 0.0, source)
         while size > 0 and left > 0:
             distance, tail = self.keys[0], self.items[0]
             size = self.pop(size)
@@ -173,9 +175,9 @@ class Dijkstra(NamedTuple):
                 if offered < label[head]:
                     label[head] = offered
                     self.tree.arc[head], self.tree.parent[head] = star.arc[k], tail
-                    size = self.push(size, offered, head)
+                    size = self.offer(size, offered, head)
 
-    def push(self, size: int, key: float, item: int) -> int:
+    def offer(self, size: int, key: float, item: int) -> int:
         hole = size
         while hole > 0 and self.keys[(hole - 1) >> 1] > key:
             above = (hole - 1) >> 1

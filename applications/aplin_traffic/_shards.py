@@ -30,8 +30,10 @@ class Prices(NamedTuple):
     shortcuts: Shortcuts | None
 
 
-def make_prices(graph: Hierarchy | Star, cost: np.ndarray) -> Prices:
-    return Prices(cost, customise(graph, cost) if isinstance(graph, Hierarchy) else None)
+def make_prices(graph: Hierarchy | Star, cost: np.ndarray, earlier: Prices | None = None) -> Prices:
+    if isinstance(graph, Star):
+        return Prices(cost, None)
+    return Prices(cost, customise(graph, cost, earlier.shortcuts if earlier else None))
 
 
 class Ledger:

@@ -172,7 +172,7 @@ class Solution:
 
     def select_link(self, links: np.ndarray, by: str) -> pd.DataFrame:
         model = self.model
-        marked = np.zeros(self.flow.shape[1])
+        marked = np.zeros(len(model.graph.tail))
         marked[links] = 1.0
         flow, trips = np.zeros_like(self.flow), np.zeros(len(self.served))
         for vehicle, pair, paths in self.used():

@@ -9,8 +9,8 @@ from aplin.engine import MOVED, STUCK
 from aplin.runtime import compiled, kernel
 
 from ._choices import ROUNDING, Choices, Menu, Tariff
-from ._elastic import Curves, Stretch, demand_gap, newton_length, within_reach
-from ._links import descend
+from ._elastic import Curves, Stretch, Verdicts, demand_gap, newton_length, within_reach
+from ._links import NEAR, descend
 from ._paths import Paths, part, sum_over
 from ._ragged import offsets
 
@@ -66,6 +66,8 @@ class Trips(NamedTuple):
     start: np.ndarray  # (pairs + 1,): the links of each trunk.
     links: np.ndarray
     offset: np.ndarray
+    price: np.ndarray  # (pairs,): the tangent of each demand, which spares `gap` its powers:
+    response: np.ndarray  # τ and −1 / τ′, or NaN if it is not smooth there.
     found: np.ndarray  # Left by `gap`: the least cost, v̄ and τ.
 
     def gap(self, block: int) -> float:
@@ -77,8 +79,12 @@ class Trips(NamedTuple):
         cost = self.offset[block] + sum_over(choices.network.time, self.links, self.start, block)
         if choice >= 0:
             cost += choices.cost[choices.cheapest(choice)]
-        volume, wanted = self.served[block], self.curves.wanted(block, cost)
-        price = self.curves.price(block, volume, wanted > volume)
+        volume, price = self.served[block], self.price[block]
+        wanted = volume + self.response[block] * (price - cost)
+        # The test fails by itself where there is no tangent.
+        if not (abs(wanted - volume) < NEAR * volume and abs(price - cost) < NEAR * cost):
+            wanted = self.curves.wanted(block, cost)
+            price = self.curves.price(block, volume, wanted > volume)
         self.found[0], self.found[1], self.found[2] = cost, wanted, price
         return demand_gap(volume, wanted, cost, price)
 
@@ -115,6 +121,8 @@ class Trips(NamedTuple):
         stretch = Stretch(self.curves, pair, volume, goal, full, rate * constant)
         length = descend(choices.network, choices.direction, size, stretch, saving, length)
         self.served[pair] = stretch.volume(length)
+        self.price[pair] = self.curves.exchange[0]
+        self.response[pair] = self.curves.response(pair, self.served[pair], self.price[pair])
         if option >= 0:
             choices.flow[option] = max(choices.flow[option] + rate * length, 0.0)
         return MOVED if self.served[pair] != volume else STUCK
@@ -133,6 +141,7 @@ def make_trips(
     choices: Choices,
     curves: Curves,
     served: np.ndarray,
+    verdicts: Verdicts,
     chosen: np.ndarray,
     parts: Sequence[Trunks],
 ) -> Trips:
@@ -140,4 +149,4 @@ def make_trips(
     choice = np.full(len(served), -1)
     choice[chosen] = np.arange(len(chosen))
     size, offset, links = map(np.concatenate, zip(*parts))
-    return Trips(choices, curves, served, choice, offsets(size), links, offset, np.empty(3))
+    return Trips(choices, curves, served, choice, offsets(size), links, offset, verdicts.price, verdicts.response, np.empty(3))

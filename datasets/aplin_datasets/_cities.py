@@ -85,7 +85,7 @@ def make_city(
     trips = _gravity(distance / (REACH * side * BLOCK), n_pairs, rng)
     # A zone's few streets cannot carry any number of trips, however large the city is.
     by_streets = LOAD * 2 * (length @ CAPACITIES[kind]) / (trips * distance).sum()
-    by_access = 4 * CAPACITIES[0] * n_zones / trips.sum()
+    by_access = 7 * CAPACITIES[0] * n_zones / trips.sum()
     return network, Demand(trips * (congestion * min(by_streets, by_access)), zones=zones)
 
 
