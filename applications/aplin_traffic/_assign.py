@@ -8,12 +8,12 @@ from typing import Any
 from aplin import Checkpoint, GapThreshold, GeometricThreshold, InputError, Stage
 from aplin.engine import Options, solve
 
-from . import _saved
-from ._model import Model
-from ._network import Network
-from ._problem import Assignment
-from ._result import Equilibrium, snapshot_of
-from ._solution import Solution
+from ._model._network import Network
+from ._problem._assignment import Assignment
+from ._problem._instance import Model
+from ._result import _saved
+from ._result._equilibrium import Equilibrium, snapshot_of
+from ._result._solution import Solution
 
 
 def assign(

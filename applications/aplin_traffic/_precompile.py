@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from . import _search
 from ._assign import assign
-from ._forms import LinearDemand
-from ._shards import Oracle, make_prices
+from ._model._forms import LinearDemand
+from ._problem._shards import Oracle, make_prices
+from ._routing import _search
 
 
 def precompile() -> None:

@@ -14,14 +14,14 @@ from aplin.runtime import import_extra
 from aplin.shell import atomic_write, check_writable, read_table
 
 from ._assign import assign
-from ._demand import Demand, VehicleClass
-from ._export import link_lines
-from ._io import read_demand, read_network
-from ._network import Network
-from ._result import Equilibrium, check_elasticity
-from ._rows import FileRows, as_float, plural
-from ._saved import load_snapshot
-from ._solution import SKIMS
+from ._io._read import read_demand, read_network
+from ._model._demand import Demand, VehicleClass
+from ._model._network import Network
+from ._model._rows import FileRows, as_float, plural
+from ._result._equilibrium import Equilibrium, check_elasticity
+from ._result._export import link_lines
+from ._result._saved import load_snapshot
+from ._result._solution import SKIMS
 
 TABLES = ("out", "pairs", "paths")
 PICTURES = ("map_", "convergence")

@@ -4,7 +4,6 @@ Nothing here uses paths, kernels or the search graph, and each curve is written 
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,44 +11,30 @@ import numpy as np
 import scipy.sparse as sparse
 from scipy.integrate import quad
 
-from aplin import InputError
+from aplin import InputError, Verification
 from aplin.runtime import import_extra
 
-from ._fleet import Fleet
-from ._forms import EXPONENTIAL, FIXED, ISOELASTIC, LINEAR, PIECEWISE
-from ._network import Network
-from ._result import Equilibrium
+from ._model._fleet import Fleet
+from ._model._forms import EXPONENTIAL, FIXED, ISOELASTIC, LINEAR, PIECEWISE
+from ._model._network import Network
+from ._model._rows import check_factor
+from ._result._equilibrium import Equilibrium
 
 #: The most origins × links. A conic solver needs minutes and gigabytes beyond this.
 MAX_SIZE = 500_000
 
 
-@dataclass(frozen=True, kw_only=True)
-class Verification:
-    """How an equilibrium differs from cvxpy's solution.
-
-    Attributes:
-        objective: cvxpy's optimum.
-        objective_difference: The equilibrium's objective less that, relative to its size.
-        flow_difference: The largest among links whose time depends on their flow, relative to the
-            largest flow. The flows of other links need not be unique.
-        demand_difference: The largest among elastic pairs, relative to the largest demand.
-        status: cvxpy's.
-    """
-
-    objective: float
-    objective_difference: float
-    flow_difference: float
-    demand_difference: float
-    status: str
-
-
-def verify(equilibrium: Equilibrium, *, solver: str = "CLARABEL") -> Verification:
+def verify(equilibrium: Equilibrium, *, tol: float = 1e-5) -> Verification:
     """Solve a small problem again with cvxpy, and report the differences.
+
+    `violation` is the worst imbalance of a class's flows at a node, relative to the largest demand.
+    `details` has "flow_difference", the largest among links whose time depends on their flow, and
+    "demand_difference", the largest among pairs, each relative to the largest of its kind.
 
     Conical, Akcelik and users' curves have no conic form. Each is replaced by its tangent at the
     equilibrium's flow, which leaves the optimum where it is if and only if that is the optimum.
     """
+    tol = check_factor("tol", tol)
     cp = import_extra("cvxpy", "verify", "verify")
     if not isinstance(equilibrium, Equilibrium):
         raise InputError(f"verify got a {type(equilibrium).__name__}: give what assign returned")
@@ -71,32 +56,61 @@ def verify(equilibrium: Equilibrium, *, solver: str = "CLARABEL") -> Verificatio
     moves = _Moves(network)
     flow, trips = cp.Constant(np.zeros(len(network))), cp.Variable(len(served) + 1, nonneg=True)
     terms: list[Any] = []
+    fees: list[Any] = []
     constraints = [trips[np.append(~routed, True)] == 0]
     for fleet, first in zip(model.fleets, model.first_row):
         rows = np.flatnonzero(routed[first : first + len(fleet.demand)])
         for origin in np.unique(fleet.demand._origin[rows]):
             own = rows[fleet.demand._origin[rows] == origin]
             loaded, paid = moves.commodity(cp, fleet, own, trips[first + own], constraints)
-            flow, terms = flow + loaded, [*terms, unit * paid]
+            flow = flow + loaded
+            fees.append(unit * paid)
         for row in rows.tolist():
             at = first + row
             terms += _demand(cp, fleet, row, unit * trips[at], served[at], constraints)
     total = cp.Variable(len(network), nonneg=True)
     terms += _supply(cp, network, unit * total, ours, model.supply.marginal)
     scale = max(abs(equilibrium.objective), unit)
-    problem = cp.Problem(cp.Minimize(cp.sum(terms) / scale), [*constraints, total == flow])
-    problem.solve(solver=solver)
+    problem = cp.Problem(cp.Minimize(cp.sum(terms + fees) / scale), [*constraints, total == flow])
+    problem.solve(solver="CLARABEL")
     if total.value is None:
-        raise RuntimeError(f"cvxpy found no solution ({problem.status}): try another solver")
-    objective = float(problem.value * scale)
+        raise RuntimeError(f"cvxpy found no solution ({problem.status}), so nothing is verified")
+    reference = float(problem.value * scale)
     apart = np.abs(unit * total.value - ours)[model.supply.varies[: len(network)]]
+    details = {
+        "flow_difference": float(apart.max(initial=0.0) / max(ours.max(), unit)),
+        "demand_difference": float(np.abs(trips.value[:-1] - served / unit).max(initial=0.0)),
+    }
+    total.value, trips.value = ours / unit, np.append(served, 0.0) / unit
+    paid, imbalance = _audit(equilibrium, served)
+    objective = paid + sum(float(term.value) for term in terms)
+    difference = abs(objective - reference) / max(1.0, abs(reference))
     return Verification(
+        ok=difference <= tol and imbalance <= tol * unit,
         objective=objective,
-        objective_difference=(equilibrium.objective - objective) / scale,
-        flow_difference=float(apart.max(initial=0.0) / max(ours.max(), unit)),
-        demand_difference=float(np.abs(trips.value[:-1] - served / unit).max(initial=0.0)),
-        status=problem.status,
+        reference=reference,
+        difference=difference,
+        violation=imbalance / unit,
+        details=details,
     )
+
+
+def _audit(equilibrium: Equilibrium, served: np.ndarray) -> tuple[float, float]:
+    """From the result's tables: what is paid besides time, and the worst imbalance at a node."""
+    model, network, turns = equilibrium._solution.model, equilibrium.network, equilibrium.turns
+    paid, worst = float((turns["flow"] * turns["penalty"])[turns["flow"] > 0].sum()), 0.0
+    nodes = len(network._nodes)
+    # The nodes of a zone count as one, since its trips may use any of them.
+    group = np.arange(nodes + network._areas)
+    group[:nodes] = np.where(network._area_of < 0, group[:nodes], nodes + network._area_of)
+    for fleet, trips in zip(model.fleets, np.split(served, model.first_row[1:])):
+        flow = fleet.pce * equilibrium.links[f"flow_{fleet.name}" if model.classes else "flow"]
+        paid += float((flow * fleet.extra)[flow > 0].sum())
+        origin, destination = fleet.demand._origin, fleet.demand._destination
+        ends = [network._tail, network._head, fleet.place[destination], fleet.place[origin]]
+        amounts = np.concatenate([flow, -flow, trips, -trips])
+        worst = max(worst, np.abs(np.bincount(group[np.concatenate(ends)], amounts)).max())
+    return paid, float(worst)
 
 
 class _Moves:
@@ -209,11 +223,11 @@ def _demand(
         yield -pce * cost * volume / power * (cp.power(trips / volume, power) - 1)
     elif form == PIECEWISE:
         volumes, costs = elastic.knots[first:end].T
-        widths = np.diff(volumes, append=volumes[-1])
-        slopes = -np.diff(costs, append=costs[-1]) / np.where(widths > 0, widths, 1)
-        pieces = cp.Variable(len(widths), nonneg=True)
-        constraints += [pieces <= widths, cp.sum(pieces) == trips]
-        yield pce * (slopes @ cp.square(pieces) / 2 - costs @ pieces)
+        # −σ is convex: a line, and a hinge or a parabola where τ falls after each knot.
+        yield -pce * costs[0] * trips
+        for start, width, fall in zip(volumes, np.diff(volumes), -np.diff(costs)):
+            beyond = cp.pos(trips - start)
+            yield pce * fall * (cp.huber(beyond, width) / (2 * width) if width else beyond)
     else:
         price, at = elastic.functions[row], ours / pce
         yield pce * _tangent(cp, lambda v: -price(v), trips, at, -quad(price, 0, at)[0])

@@ -8,7 +8,7 @@ import numpy as np
 
 from aplin import InputError
 
-from ._forms import CostCurve, integrate
+from .._model._forms import CostCurve, integrate
 from ._links import (
     CUSTOM,
     HYPERBOLA,
@@ -21,7 +21,7 @@ from ._links import (
 )
 
 if TYPE_CHECKING:
-    from ._network import Network
+    from .._model._network import Network
 
 #: The relative step of the differences that give the slope of a user's curve.
 DIFFERENCE = 1e-7

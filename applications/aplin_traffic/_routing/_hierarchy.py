@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from aplin.runtime import compiled, jitable, kernel
 
-from ._ragged import offsets, owners, spans
+from .._ragged import offsets, owners, spans
 
 #: Steps of ranking that one arc scan of Dijkstra's method pays for. Past that, as on graphs
 #: without small separators, the hierarchy would cost more than it saves.
@@ -119,7 +119,7 @@ def eliminate(graph: Elimination, inner: np.ndarray, budget: int) -> bool:
 def build_hierarchy(
     vertices: int, tails: np.ndarray, heads: np.ndarray, arcs: np.ndarray, origins: int
 ) -> Hierarchy | None:
-    """Return the hierarchy of these open `arcs`, or None if it would not pay for `origins`."""
+    """Return the hierarchy of these `arcs`, none a loop; or None if it would not pay."""
     tail, head = tails[arcs].astype(np.int64), heads[arcs].astype(np.int64)
     # No path passes through a terminal, so removing one needs no edges among its neighbours.
     passable = np.bincount(tail, minlength=vertices) * np.bincount(head, minlength=vertices) > 0

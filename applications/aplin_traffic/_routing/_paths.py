@@ -1,13 +1,13 @@
 """The stored atoms: the paths of each pair, with their flows."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from aplin.runtime import jitable, kernel
 
-from ._ragged import offsets, owners, spans
+from .._ragged import offsets, owners, spans
 
 
 class Paths(NamedTuple):
@@ -32,7 +32,7 @@ class Survey(NamedTuple):
 
     best: np.ndarray  # (pairs,): the least cost of a path in use; infinite if there is none.
     excess: np.ndarray  # (pairs,): what the pair's trips pay above that.
-    keep: np.ndarray  # (paths,): in use, or standing by for a pair that has no trips.
+    keep: np.ndarray  # (paths,): in use, nearly as good, or the best of a pair with no trips.
 
 
 def no_paths(pairs: int) -> Paths:
@@ -69,6 +69,26 @@ def join(parts: Sequence[Paths]) -> Paths:
         np.concatenate([one.arcs for one in parts]),
         np.concatenate([one.flow for one in parts]),
     )
+
+
+def check_paths(arrays: Mapping[str, np.ndarray], pairs: int, links: int) -> Paths:
+    """Return paths from a file, or raise ValueError if a kernel could not trust them."""
+    first, start, arcs = (
+        arrays[name].astype(np.int64, casting="same_kind") for name in ("first", "start", "arcs")
+    )
+    flow = arrays["flow"].astype(float)
+    shapes = first.shape, start.shape, arcs.ndim, flow.ndim
+    if shapes != ((pairs + 1,), (flow.size + 1,), 1, 1):
+        raise ValueError("the paths are not those of these pairs")
+    for begins, least, total in ((first, 0, len(flow)), (start, 1, len(arcs))):
+        inside = begins[0] == 0 == begins.min() and begins[-1] == total == begins.max()
+        if not inside or (np.diff(begins) < least).any():
+            raise ValueError("the paths are out of order")
+    if ((arcs < 0) | (arcs >= links)).any() or not ((flow >= 0) & (flow < 1e200)).all():
+        raise ValueError("a path has an unknown link or an impossible flow")
+    if not np.diff(np.sort(owners(start) << 32 | arcs)).all():
+        raise ValueError("a path repeats a link")
+    return Paths(first, start, arcs.astype(np.uint32), flow)
 
 
 def path_sums(paths: Paths, values: np.ndarray) -> np.ndarray:
@@ -117,15 +137,18 @@ def load(paths: Paths, served: np.ndarray, flow: np.ndarray) -> None:
             flow[paths.arcs[at]] += amount
 
 
-def survey(paths: Paths, cost: np.ndarray) -> Survey:
+def survey(paths: Paths, cost: np.ndarray, slack: float = 0.0) -> Survey:
+    """Paths without flow are kept if they cost up to `slack` more than the best, as a share."""
     pairs = len(paths.first) - 1
     found = Survey(np.empty(pairs), np.empty(pairs), paths.flow > 0)
-    _survey(paths, cost, np.empty(len(paths.flow)), found)
+    _survey(paths, cost, np.empty(len(paths.flow)), found, float(slack))
     return found
 
 
 @kernel
-def _survey(paths: Paths, cost: np.ndarray, path_cost: np.ndarray, found: Survey) -> None:
+def _survey(
+    paths: Paths, cost: np.ndarray, path_cost: np.ndarray, found: Survey, slack: float
+) -> None:
     for path in range(len(path_cost)):
         path_cost[path] = sum_over(cost, paths.arcs, paths.start, path)
     for pair in range(len(found.best)):
@@ -146,6 +169,8 @@ def _survey(paths: Paths, cost: np.ndarray, path_cost: np.ndarray, found: Survey
         for path in range(low, high):
             if paths.flow[path] > 0:
                 excess += paths.flow[path] * (path_cost[path] - best)
+            elif best < path_cost[path] < best * (1 + slack):
+                found.keep[path] = True
         found.best[pair], found.excess[pair] = best, excess
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from aplin import InputError
 
-from ._network import Network
-from ._rows import Rows, plural, typed_ids
+from .._model._network import Network
+from .._model._rows import Rows, plural, typed_ids
 
 METRES = {"mile": 1609.344, "km": 1000.0, "meter": 1.0, "foot": 0.3048}
 SPELLINGS = {"mi": "mile", "miles": "mile", "mph": "mile", "kph": "km", "km/h": "km", "kmh": "km"}

@@ -14,13 +14,14 @@ import pandas as pd
 from aplin import InputError
 from aplin.shell import read_table, read_text
 
-from . import _gmns, _omx, _tntp, _turns
-from ._demand import Demand
-from ._demand_table import DESTINATION, LARGEST, ORIGIN, VOLUME
-from ._forms import CostCurve
-from ._link_table import NAMES
-from ._network import Network
-from ._rows import FileRows, typed_ids
+from .._model import _turns
+from .._model._demand import Demand
+from .._model._demand_table import DESTINATION, LARGEST, ORIGIN, VOLUME
+from .._model._forms import CostCurve
+from .._model._link_table import NAMES
+from .._model._network import Network
+from .._model._rows import FileRows, typed_ids
+from . import _gmns, _omx, _tntp
 
 File = str | os.PathLike[str]
 

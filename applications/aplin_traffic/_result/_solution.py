@@ -10,14 +10,14 @@ import pandas as pd
 
 from aplin import InputError
 
-from ._elastic import prices
-from ._paths import Paths, arc_sums, join, path_sums, select
-from ._problem import Assignment
-from ._ragged import owners
-from ._rows import Ids, join_ids, plural
+from .._model._rows import Ids, join_ids, plural
+from .._problem._assignment import Assignment
+from .._problem._elastic import prices
+from .._problem._shards import Oracle, make_prices
+from .._ragged import owners
+from .._routing._paths import Paths, arc_sums, join, path_sums, select
+from .._routing._search import Wish
 from ._saved import Snapshot, link_keys
-from ._search import Wish
-from ._shards import Oracle, make_prices
 
 SKIMS = ("cost", "time", "length", "toll")
 #: The most cells of a skim: 20,000 zones.

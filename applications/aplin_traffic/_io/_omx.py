@@ -7,8 +7,8 @@ import numpy as np
 from aplin import InputError
 from aplin.runtime import import_extra
 
-from ._demand import Demand
-from ._rows import typed_ids
+from .._model._demand import Demand
+from .._model._rows import typed_ids
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 #: The most zones: a matrix of 3.2 GB.

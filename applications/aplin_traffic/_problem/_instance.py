@@ -9,19 +9,19 @@ import numpy as np
 
 from aplin import InputError
 
+from .._model._demand import VehicleClass
+from .._model._demand_table import Elastic
+from .._model._fleet import Fleet
+from .._model._forms import CURVE, CUSTOM, FIXED, CostCurve
+from .._model._network import Network
+from .._model._rows import listing, plural
+from .._ragged import offsets
+from .._routing._graph import SearchGraph
+from .._routing._hierarchy import Hierarchy, build_hierarchy
+from .._routing._lanes import LANES
+from .._routing._search import Pairs, Star
 from ._benefit import Benefit
-from ._demand import VehicleClass
-from ._demand_table import Elastic
 from ._elastic import Curves
-from ._fleet import Fleet
-from ._forms import CURVE, CUSTOM, FIXED, CostCurve
-from ._graph import SearchGraph
-from ._hierarchy import Hierarchy, build_hierarchy
-from ._lanes import LANES
-from ._network import Network
-from ._ragged import offsets
-from ._rows import listing, plural
-from ._search import Pairs, Star
 from ._supply import Supply
 
 #: A shard takes about this many steps to price, a millisecond or two, so that calling it is cheap
@@ -48,7 +48,8 @@ class Model:
         self.extra = np.tile(graph.penalty, (len(classes), 1))
         self.extra[:, : graph.links] = [fleet.extra for fleet in self.fleets]
         self._payable = np.where(np.isinf(self.extra), 0.0, self.extra)
-        self._open_arcs = np.flatnonzero(np.isfinite(self.extra).any(axis=0))
+        useful = graph.tail != graph.head  # No shortest path takes a loop.
+        self._open_arcs = np.flatnonzero(np.isfinite(self.extra).any(axis=0) & useful)
         self.first_row = offsets(np.array([len(fleet.demand) for fleet in self.fleets]))
         columns = map(np.concatenate, zip(*map(self._pairs_of, range(len(classes)))))
         self.row, self.vehicle, self.source, self.sink, self.volume = columns
@@ -84,7 +85,7 @@ class Model:
                 table[first : first + len(elastic.table)] = elastic.table
                 knots = np.concatenate([knots, elastic.knots])
                 functions |= {first + row: own for row, own in elastic.functions.items()}
-        table = table[self.row]
+        table = table.take(self.row)
         own = {k: functions[self.row[k]] for k in np.flatnonzero(table["form"] == CUSTOM).tolist()}
         return Benefit(Elastic(table, knots, own), self.name_pair)
 

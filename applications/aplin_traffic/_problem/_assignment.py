@@ -9,30 +9,33 @@ from aplin import GapThreshold
 from aplin.engine import Plan, Pricing, Problem
 from aplin.runtime import Pool
 
+from .._ragged import owners
+from .._routing._paths import Paths, arc_sums, check_paths, cut, join, no_paths, path_sums
+from .._routing._search import make_dijkstra
 from ._choices import Tariff, make_choices
 from ._elastic import GROWTH, judge, prices
+from ._instance import Model
 from ._links import make_direction
-from ._model import Model
-from ._paths import Paths, arc_sums, cut, join, no_paths, path_sums
 from ._plain import Chains, Ends, Travellers, chain, line_search, unchain
-from ._ragged import owners
-from ._saved import STATE_VERSION, check_paths
-from ._search import make_dijkstra
 from ._shards import Oracle, Prices, Share, make_prices, report
 from ._trips import make_trips
 
 #: A new path is stored only if it saves this share of the mean saving. Others would mostly
 #: lengthen the cycle, and are found again when they matter.
 WORTH_STORING = 0.3
-#: The cycle ends when the stored paths' gap is this share of the priced one,
-CYCLE_TARGET = 0.003
-#: or this share of what `tol` allows,
-TOL_TARGET = 0.2
-#: or after this many sweeps' worth of visits.
-SWEEPS = 100
-REP = 1
-#: δ, as a share of the mean gap, and the extra sweeps over only the pairs that passed it.
-THRESHOLD, RESWEEPS = 0.9, 10
+#: A path without flow stays while its cost is within this many times the gap of the least, and
+#: at most that share above it. It may be needed again within the cycle, which saves a stage.
+IDLE_GAPS, IDLE_MOST = 5.0, 0.05
+#: The cycle ends when the stored paths' gap is a share of the priced one: `AMBITION` times the
+#: share to which the last stage cut it, within these bounds;
+AMBITION, CYCLE_TARGETS = 0.1, (0.003, 0.05)
+#: or this share of what `tol` allows; or after this many sweeps' worth of visits.
+TOL_TARGET, SWEEPS = 0.2, 100
+#: δ, as a share of the mean gap, and the extra sweeps over only the pairs that passed it. A step
+#: on a demand all but closes its gap, so fewer of these pay.
+THRESHOLD, RESWEEPS, ELASTIC_RESWEEPS = 0.9, 10, 3
+#: The most visits to each route choice for one visit to each demand.
+ROUTE_TURNS = 3
 #: Demand that has grown past this, and still wants more, has no limit.
 ENDLESS = 1e30
 
@@ -41,7 +44,7 @@ class Assignment(Problem):
     """The point is the path flows in `shares`, and the demands `served`."""
 
     name = "traffic assignment"
-    version = STATE_VERSION
+    version = 1
     stall_hint = "Check that link times rise, and inverse demands fall, with the flow."
 
     def __init__(self, model: Model, tol: float, method: str) -> None:
@@ -53,6 +56,7 @@ class Assignment(Problem):
         self.shares = [self._make_share(vehicle, span) for vehicle, span, _ in model.parts]
         self.prices: dict[int, Prices] = {}
         self.chains: Chains | None = None
+        self.gap = np.inf
 
     def _make_share(self, vehicle: int, span: slice) -> Share:
         tariff = Tariff(self.model.extra[vehicle] + self.supply.constant, self.supply.varies)
@@ -102,18 +106,19 @@ class Assignment(Problem):
         return self.model.extra + self.supply.links.time
 
     def _search(self, pool: Pool, cost: np.ndarray, worth: float, choices: bool) -> None:
+        slack = min(IDLE_GAPS * self.gap, IDLE_MOST) if choices else 0.0
         if pool.remote:
             rows = list(cost)  # One object for each class, so that it is sent once for a task.
             requests = [(rows[share.vehicle], share.ledger.receipt) for share in self.shares]
             for share, answer in zip(self.shares, pool.map(report, requests)):
-                share.price_from(answer, cost[share.vehicle])
+                share.price_from(answer, cost[share.vehicle], slack)
         else:
             for vehicle, row in enumerate(cost):
                 self.prices[vehicle] = make_prices(self.model.router, row, self.prices.get(vehicle))
 
         def finish(oracle: Oracle, share: Share) -> None:
             if not pool.remote:
-                share.price(oracle, self.prices[share.vehicle], worth)
+                share.price(oracle, self.prices[share.vehicle], worth, slack)
             if choices:
                 share.list_choices()
 
@@ -136,8 +141,10 @@ class Assignment(Problem):
             objective -= model.benefit(self.served)
             gaps = np.append(self.verdicts.gap, gaps) if corrective else gaps + self.verdicts.gap
             endless = model.name_pairs((self.served > ENDLESS) & np.isinf(self.verdicts.wanted))
+        before, self.gap = self.gap, _relative(self.excess, self.least_cost)
+        self.fall = self.gap / before if 0 < before < np.inf else 0.0
         return Pricing(
-            gap=_relative(self.excess, self.least_cost),
+            gap=self.gap,
             objective=objective,
             block_gaps=gaps,
             oracle_calls=len(self.served),
@@ -152,23 +159,29 @@ class Assignment(Problem):
         for share, view in zip(self.shares, np.split(flow, np.cumsum(list(map(len, parts))))):
             share.option_flow = view
         blocks: Any = make_choices(self.supply.links, menus, flow)
-        working = None
-        if self.model.curves:
+        working, resweeps = None, RESWEEPS
+        # There is no use in cycling far below the gap that new paths will bring.
+        aim = min(max(AMBITION * self.fall, CYCLE_TARGETS[0]), CYCLE_TARGETS[1])
+        if curves := self.model.curves:
             trunks = [share.trunks for share in self.shares if share.trunks]
-            blocks = make_trips(blocks, self.model.curves, self.served, self.verdicts, self.chosen, trunks)
-            open_pairs = np.isfinite(self.shortest) & self.model.elastic
-            working = np.flatnonzero(np.append(open_pairs, np.ones(len(self.chosen), bool)))
-            routes = len(self.served) + np.arange(len(self.chosen))
-            working = np.concatenate([x for p in np.array_split(np.flatnonzero(open_pairs), REP) for x in (p, routes)])
-        target = max(CYCLE_TARGET * self.excess, TOL_TARGET * self.tol * self.least_cost)
+            blocks = make_trips(blocks, curves, self.served, self.verdicts, self.chosen, trunks)
+            working, resweeps, aim = self._interleave(), ELASTIC_RESWEEPS, CYCLE_TARGETS[1]
+        target = max(aim * self.excess, TOL_TARGET * self.tol * self.least_cost)
         return Plan(
             blocks=blocks,
             working=working,
             threshold=GapThreshold(THRESHOLD),
-            resweeps=RESWEEPS,
+            resweeps=resweeps,
             target=target if target < np.inf else 0.0,
             sweeps=SWEEPS,
         )
+
+    def _interleave(self) -> np.ndarray:
+        """Return the blocks of `Trips`. Routes are few and slow to settle, so they come oftener."""
+        demands = np.flatnonzero(np.isfinite(self.shortest) & self.model.elastic)
+        routes = len(self.served) + np.arange(len(self.chosen))
+        turns = min(max(len(demands) // (len(routes) + 1), 1), ROUTE_TURNS)
+        return np.concatenate([np.append(some, routes) for some in np.array_split(demands, turns)])
 
     def oracle_blocks(self) -> Travellers:
         model, arcs = self.model, len(self.model.graph.tail)

@@ -8,11 +8,11 @@ import numpy as np
 from aplin.engine import HALT, MOVED, STUCK
 from aplin.runtime import compiled
 
+from .._ragged import owners
+from .._routing._paths import Paths, part, sum_over, take
+from .._routing._search import Dijkstra, walk_back
 from ._elastic import Curves, Stretch, demand_gap, newton_length, within_reach
 from ._links import Direction, Links, descend
-from ._paths import Paths, part, sum_over, take
-from ._ragged import owners
-from ._search import Dijkstra, walk_back
 
 #: Halvings in the line search of the classical method: enough for steps as short as 1e-12.
 BISECTIONS = 60

@@ -17,8 +17,7 @@ MODELS = ("fixed", "linear", "exponential", "constant_elasticity", "piecewise", 
 #: ISOELASTIC: v = volume × (τ / cost)^shape. PIECEWISE: the knots from `first` up to `end`.
 CURVE = np.dtype(
     [(name, "f8") for name in ("volume", "cost", "shape", "cap")]
-    + [(name, "i4") for name in ("form", "first", "end")],
-    align=True,
+    + [(name, "i8") for name in ("form", "first", "end")]
 )
 #: Points of the Gauss–Legendre rule for the integrals of users' functions.
 QUADRATURE_POINTS = 24

@@ -12,9 +12,9 @@ import pandas as pd
 from aplin import InputError
 from aplin.shell import atomic_write, write_table
 
-from ._model import Model
-from ._network import IDENTITY, Network
-from ._rows import as_float
+from .._model._network import IDENTITY, Network
+from .._model._rows import as_float
+from .._problem._instance import Model
 
 
 def write_csv(table: pd.DataFrame, path: str | os.PathLike[str]) -> None:

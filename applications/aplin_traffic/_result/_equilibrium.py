@@ -12,10 +12,10 @@ import pandas as pd
 
 from aplin import InputError, Result
 
+from .._model._demand import Demand, VehicleClass
+from .._model._network import Network
+from .._model._rows import as_float
 from . import _export
-from ._demand import Demand, VehicleClass
-from ._network import Network
-from ._rows import as_float
 from ._saved import Snapshot, compare, load_snapshot
 from ._solution import SKIMS, Solution
 

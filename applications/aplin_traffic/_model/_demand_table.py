@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .._ragged import offsets, spans
 from ._forms import CURVE, CUSTOM, EXPONENTIAL, FIXED, ISOELASTIC, LINEAR, MODELS, PIECEWISE
-from ._ragged import offsets, spans
 from ._rows import Rows, name_key
 
 ORIGIN = ("origin", "o_zone_id", "orig_taz", "from", "from_zone", "o", "orig")

@@ -8,11 +8,11 @@ import numpy as np
 from aplin.engine import MOVED, STUCK
 from aplin.runtime import compiled, kernel
 
+from .._ragged import offsets
+from .._routing._paths import Paths, part, sum_over
 from ._choices import ROUNDING, Choices, Menu, Tariff
 from ._elastic import Curves, Stretch, Verdicts, demand_gap, newton_length, within_reach
 from ._links import NEAR, descend
-from ._paths import Paths, part, sum_over
-from ._ragged import offsets
 
 
 class Trunks(NamedTuple):
@@ -149,4 +149,15 @@ def make_trips(
     choice = np.full(len(served), -1)
     choice[chosen] = np.arange(len(chosen))
     size, offset, links = map(np.concatenate, zip(*parts))
-    return Trips(choices, curves, served, choice, offsets(size), links, offset, verdicts.price, verdicts.response, np.empty(3))
+    return Trips(
+        choices,
+        curves,
+        served,
+        choice,
+        offsets(size),
+        links,
+        offset,
+        verdicts.price,
+        verdicts.response,
+        np.empty(3),
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from aplin.runtime import call_python, compiled, jitable, kernel
 
-from ._forms import EXPONENTIAL, FIXED, ISOELASTIC, LINEAR, PIECEWISE
+from .._model._forms import EXPONENTIAL, FIXED, ISOELASTIC, LINEAR, PIECEWISE
 from ._links import NEAR
 
 #: Questions to a user's function: τ at a volume, and the volume at a cost.

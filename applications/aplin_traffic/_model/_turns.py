@@ -8,8 +8,8 @@ import pandas as pd
 
 from aplin import InputError
 
+from .._ragged import Groups
 from ._link_table import LARGEST
-from ._ragged import Groups
 from ._rows import Rows
 
 if TYPE_CHECKING:

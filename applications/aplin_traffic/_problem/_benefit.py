@@ -8,10 +8,10 @@ import numpy as np
 
 from aplin import InputError
 
-from ._demand_table import Elastic
+from .._model._demand_table import Elastic
+from .._model._forms import EXPONENTIAL, ISOELASTIC, LINEAR, integrate
+from .._ragged import spans
 from ._elastic import ASK_PRICE, Curves
-from ._forms import EXPONENTIAL, ISOELASTIC, LINEAR, integrate
-from ._ragged import spans
 
 #: A user's function that is still above the cost at this many trips has no limit.
 FAR = 1e40

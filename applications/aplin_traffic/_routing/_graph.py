@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._ragged import Groups, lookup, offsets, owners
 from ._paths import Paths, select
-from ._ragged import Groups, lookup, offsets, owners
 from ._search import Star
 
 if TYPE_CHECKING:
-    from ._network import Network
+    from .._model._network import Network
 
 
 class SearchGraph:

@@ -11,9 +11,9 @@ import numpy as np
 from aplin.engine import MOVED, STUCK
 from aplin.runtime import compiled, jitable, kernel
 
+from .._ragged import offsets
+from .._routing._paths import Paths, part, sum_over
 from ._links import Constant, Direction, Links, descend, make_direction
-from ._paths import Paths, part, sum_over
-from ._ragged import offsets
 
 #: A difference of costs below this share of them is rounding.
 ROUNDING = 4e-16
@@ -105,6 +105,13 @@ class Choices(NamedTuple):
     def gap(self, block: int) -> float:
         low, high = self.first[block], self.first[block + 1]
         least, gap = np.inf, 0.0
+        if high == low + 2:  # By far the most common, and quicker without loops.
+            time = self.network.time
+            one = self.cost[low] = self.offset[low] + sum_over(time, self.links, self.start, low)
+            two = self.cost[low + 1] = self.offset[low + 1] + sum_over(
+                time, self.links, self.start, low + 1
+            )
+            return max(self.flow[low] * (one - two), self.flow[low + 1] * (two - one))
         for option in range(low, high):
             cost = self.offset[option] + sum_over(self.network.time, self.links, self.start, option)
             self.cost[option] = cost

@@ -9,9 +9,9 @@ import pandas as pd
 
 from aplin import InputError
 
-from ._demand import Demand
-from ._network import Network
-from ._rows import Rows, typed_ids
+from .._model._demand import Demand
+from .._model._network import Network
+from .._model._rows import Rows, typed_ids
 
 #: The most that a header may claim. Nothing is allocated from a header, except the list of zones.
 LIMITS = {"NUMBER OF ZONES": 10**6, "NUMBER OF NODES": 10**8, "NUMBER OF LINKS": 10**8}

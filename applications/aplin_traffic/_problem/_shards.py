@@ -11,11 +11,11 @@ import numpy as np
 
 from aplin.runtime import kernel
 
+from .._ragged import owners
+from .._routing._hierarchy import Hierarchy, Shortcuts, customise
+from .._routing._paths import NewPaths, Paths, Survey, load, merge, no_paths, select, survey
+from .._routing._search import CHEAPER, Pairs, Star, Wish, find_paths, make_dijkstra, make_sweeper
 from ._choices import Menu, Tariff, make_menu
-from ._hierarchy import Hierarchy, Shortcuts, customise
-from ._paths import NewPaths, Paths, Survey, load, merge, no_paths, select, survey
-from ._ragged import owners
-from ._search import CHEAPER, Pairs, Star, Wish, find_paths, make_dijkstra, make_sweeper
 from ._trips import Trunks, make_trunks
 
 #: Arcs set aside for each path to be found, as a multiple of √vertices. Pages that are not written
@@ -121,15 +121,15 @@ class Share:
         load(self.paths, self.served, flow)
         return flow
 
-    def price(self, oracle: Oracle, prices: Prices, share: float) -> None:
+    def price(self, oracle: Oracle, prices: Prices, share: float, slack: float) -> None:
         """Find the pairs' gaps, and store the new paths that save `share` of the mean."""
-        stored = survey(self.paths, prices.cost)
+        stored = survey(self.paths, prices.cost, slack)
         self._take_up(stored, *oracle.search(prices, Wish(stored.best, self.served, share)))
 
-    def price_from(self, answer: tuple[NewPaths, str], cost: np.ndarray) -> None:
+    def price_from(self, answer: tuple[NewPaths, str], cost: np.ndarray, slack: float) -> None:
         """The same, from a worker's `report`."""
         self.ledger.enter(NewPaths(*map(np.array, answer[0])), answer[1])
-        stored, known = survey(self.paths, cost), self.ledger.paths
+        stored, known = survey(self.paths, cost, slack), self.ledger.paths
         shortest = survey(known, cost).best
         better = shortest < CHEAPER * stored.best
         new = select(known, better[owners(known.first)])

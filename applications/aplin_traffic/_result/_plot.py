@@ -10,7 +10,7 @@ from aplin.runtime import import_extra
 from ._export import link_lines
 
 if TYPE_CHECKING:
-    from ._result import Equilibrium
+    from ._equilibrium import Equilibrium
 
 #: The colour scale of volume / capacity ends here.
 FULL_SCALE = 1.5

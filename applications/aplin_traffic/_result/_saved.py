@@ -1,7 +1,6 @@
 """An equilibrium in the user's ids, from which another solve starts or with which it compares."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,17 +10,15 @@ import pandas as pd
 from aplin import InputError
 from aplin.shell import read_archive, write_archive
 
-from ._paths import Paths, take
-from ._ragged import lookup, owners, spans
-from ._rows import Ids
+from .._model._rows import Ids
+from .._ragged import lookup, spans
+from .._routing._paths import Paths, check_paths, take
 
 if TYPE_CHECKING:
-    from ._network import Network
-    from ._problem import Assignment
+    from .._model._network import Network
+    from .._problem._assignment import Assignment
 
 KIND, VERSION = "aplin traffic equilibrium", 1
-#: The version of the state in checkpoints.
-STATE_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -78,26 +75,6 @@ def load_snapshot(path: str | os.PathLike[str]) -> Snapshot:
     except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{path} is damaged ({error}): save the equilibrium again") from None
     return Snapshot(links, zones, classes, flow, cost, pairs, served, paths)
-
-
-def check_paths(arrays: Mapping[str, np.ndarray], pairs: int, links: int) -> Paths:
-    """Return paths from a file, or raise ValueError if a kernel could not trust them."""
-    first, start, arcs = (
-        arrays[name].astype(np.int64, casting="same_kind") for name in ("first", "start", "arcs")
-    )
-    flow = arrays["flow"].astype(float)
-    shapes = first.shape, start.shape, arcs.ndim, flow.ndim
-    if shapes != ((pairs + 1,), (flow.size + 1,), 1, 1):
-        raise ValueError("the paths are not those of these pairs")
-    for begins, least, total in ((first, 0, len(flow)), (start, 1, len(arcs))):
-        inside = begins[0] == 0 == begins.min() and begins[-1] == total == begins.max()
-        if not inside or (np.diff(begins) < least).any():
-            raise ValueError("the paths are out of order")
-    if ((arcs < 0) | (arcs >= links)).any() or not ((flow >= 0) & (flow < 1e200)).all():
-        raise ValueError("a path has an unknown link or an impossible flow")
-    if not np.diff(np.sort(owners(start) << 32 | arcs)).all():
-        raise ValueError("a path repeats a link")
-    return Paths(first, start, arcs.astype(np.uint32), flow)
 
 
 def warm_start(problem: "Assignment", earlier: Snapshot) -> None:

@@ -1,0 +1,1 @@
+"""What the engine sees: the point, pricing, and the blocks with their steps."""

@@ -1,0 +1,1 @@
+"""The equilibrium: its tables, files and pictures."""

@@ -1,0 +1,1 @@
+"""Paths: how they are stored, and how shortest ones are found."""
