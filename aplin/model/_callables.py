@@ -1,6 +1,5 @@
 """A smooth term given as Python functions. The same cycle then runs uncompiled."""
 
-import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from ._arrays import EPSILON, as_floats
+from ._arrays import as_floats
 from ._objective import Hessian, Slab
 from ._product import Product
 from ._table import Prices
@@ -18,8 +17,6 @@ from ._table import Prices
 RESOLUTION = 1e-11
 #: The length of a finite difference of gradients, relative to x.
 DIFFERENCE = 1e-7
-#: Steps at which the gradient is compared with f, and the relative error that shows it wrong.
-CHECK_LENGTHS, CHECK_ERROR = (1e-2, 1e-3, 1e-4), 1e-5
 #: A Python call costs about as much as this many operations of compiled code.
 CALL_EFFORT = 200_000
 
@@ -117,7 +114,7 @@ class CallableObjective:
     def partial(self, start: int, out: np.ndarray) -> None:
         out[:] = self.here.gradient(start, start + len(out))
         if not np.isfinite(out).all():
-            raise self._bad_gradient(start, out)
+            raise self.bad_gradient(start, out)
 
     def aim(self, start: int, direction: np.ndarray) -> None:
         self.span, self.direction = (start, start + len(direction)), direction
@@ -140,7 +137,7 @@ class CallableObjective:
         if np.isfinite(gradient).all():
             return float((gradient - self.origin) @ self.direction)
         if np.isnan(gradient).any() and math.isfinite(trial.value()):
-            raise self._bad_gradient(self.span[0], gradient)
+            raise self.bad_gradient(self.span[0], gradient)
         return math.inf
 
     def advance(self, start: int, direction: np.ndarray, length: float) -> None:
@@ -153,7 +150,7 @@ class CallableObjective:
             self.trials = {length: Sample(x, self.functions)}
         return self.trials[length]
 
-    def _bad_gradient(self, start: int, gradient: np.ndarray) -> InputError:
+    def bad_gradient(self, start: int, gradient: np.ndarray) -> InputError:
         bad = np.flatnonzero(~np.isfinite(gradient))[0]
         product = self.functions.product
         block = int(np.searchsorted(product.starts, start + bad, "right")) - 1
@@ -167,7 +164,7 @@ class CallableObjective:
         return np.ones(len(self.prices.x))
 
     def efforts(self, product: Product) -> np.ndarray:
-        calls = 1 if self.functions.jac is None else 1 / len(product)
+        calls = 1.0 if self.functions.jac is None else 1 / len(product)
         return CALL_EFFORT * calls + product.sizes
 
     def slab(self, start: int, stop: int) -> Slab | None:
@@ -188,9 +185,12 @@ class CallableObjective:
     def value(self, x: np.ndarray) -> float:
         return self.here.value()
 
-    def expand(self, x: np.ndarray, basis: Any) -> tuple[np.ndarray, Hessian]:
-        gradient = self.here.gradient(0, len(x))
-        return basis @ gradient, DifferenceHessian(self.functions, x, gradient, basis)
+    def gradient_along(self, basis: Any) -> np.ndarray:
+        return basis @ self.here.gradient(0, len(self.here.x))
+
+    def hessian(self, basis: Any) -> Hessian:
+        x = self.here.x
+        return DifferenceHessian(self.functions, x, self.here.gradient(0, len(x)), basis)
 
     def hessian_effort(self, size: int, entries: float) -> float:
         return size * float(self.efforts(self.functions.product).sum())
@@ -199,35 +199,6 @@ class CallableObjective:
         """Functions cannot be compared, so they are known by their gradient at the start."""
         yield "callable"
         yield self.functions.gradient(self.prices.x, 0, product.size).astype(np.float32)
-
-    def check_gradient(self, target: np.ndarray) -> None:
-        """Refuse a gradient that disagrees with f on the way to a feasible target.
-
-        The trapezoid rule's error falls with the step, and rounding's grows. That of a wrong
-        gradient stays the same.
-        """
-        x, direction = self.here.x, target - self.here.x
-        gradient, errors = self.here.gradient(0, len(x)), []
-        for length in CHECK_LENGTHS:
-            trial = Sample(x + length * direction, self.functions)
-            if not math.isfinite(trial.value()):
-                return
-            if np.isnan(there := trial.gradient(0, len(x))).any():
-                raise self._bad_gradient(0, there)
-            claimed = float((gradient + there) @ direction) / 2
-            measured = (trial.value() - self.here.value()) / length
-            rounding = 100 * EPSILON * abs(self.here.value()) / length
-            if (
-                not abs(measured - claimed)
-                > CHECK_ERROR * np.abs(there * direction).sum() + rounding
-            ):
-                return
-            errors.append(measured - claimed)
-        if all(0.8 < a / b < 1.25 for a, b in itertools.pairwise(errors)):
-            raise InputError(
-                f"the gradient does not match f: along a feasible direction it gives the slope "
-                f"{claimed:.6g}, and f has {measured:.6g}. Check jac"
-            )
 
 
 class DifferenceHessian(NamedTuple):

@@ -106,18 +106,22 @@ def check_problem(make: Callable[[], Problem], *, tol: float = 1e-6, convex: boo
     _require(isinstance(problem, Problem), "make must be a function that returns a new Problem")
     assert problem is not None
     _check_pricing(problem)
-    runs = {method: _run(make(), tol, method=method, max_iter=STAGES) for method in METHODS}
-    final, final_merits = _run(make(), tol, max_iter=STAGES_TO_CONVERGE)
     # Multipliers change what the steps lower, and let the objective approach from either side.
-    if type(problem).update_multipliers is Problem.update_multipliers:
-        for method, (result, merits) in [*runs.items(), ("corrective", (final, final_merits))]:
-            _check_descent(method, result, merits)
-            if convex:
-                _check_bounds(result, final)
+    descends = type(problem).update_multipliers is Problem.update_multipliers
+    runs = {}
+    for method in METHODS:
+        runs[method], merits = _run(make(), tol, method=method, max_iter=STAGES)
+        if descends:
+            _check_descent(method, runs[method], merits)
+    final, _ = _run(make(), tol, max_iter=STAGES_TO_CONVERGE)
+    if descends and convex:
+        deepest, _ = _run(make(), 0.0, max_iter=final.history[-1].index + STAGES)
+        for result in (*runs.values(), final):
+            _check_bounds(result, deepest)
     _require(final.success, f"the default method did not converge. {final.message}")
     threaded, _ = _run(make(), tol, max_iter=STAGES, n_jobs=2)
     _require(
-        _trace(threaded) == _trace(runs["corrective"][0]),
+        _trace(threaded) == _trace(runs["corrective"]),
         "a second solve, with n_jobs=2, went differently: shards must share nothing that they "
         "write, and nothing may depend on time or on an unseeded generator",
     )

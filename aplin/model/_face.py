@@ -1,7 +1,8 @@
 """The face on which the point lies: the variables that are free, and μ's shape along them.
 
 A variable is an entry of x, or the weight of an atom. Each block has at most one constraint on
-them, of the form Σ|u / radius|ᵖ ≤ 1. Ellipsoids and spectral sets have no such form, and stay put.
+them, of the form Σ|u / radius|ᵖ ≤ 1. Ellipsoids and spectral sets have no such form: they count
+as unconstrained, and are projected afterwards.
 """
 
 from typing import NamedTuple
@@ -31,8 +32,15 @@ class Outlines:
         self.power = np.where(stored, ON_ATOMS.power, product.each(power))
         self.radius = np.where(stored, ON_ATOMS.radius, product.each(radius))
         self.exact = stored | product.each(exact, bool)
-        known = [kind.set._outline is not None and not kind.custom for kind in product.kinds]
-        self.plain = product.each(known, bool) & ~stored
+        self.plain = ~stored
+        self.projected = product.each([kind.set._outline is None for kind in product.kinds], bool)
+        self.projected &= self.plain
+
+    def smooth_at(self, product: Product, x: np.ndarray) -> np.ndarray:
+        """Return which blocks a Newton step can move: not those on a boundary that has no form."""
+        if not self.projected.any():
+            return self.plain
+        return self.plain & (~self.projected | (product.violations(x, self.projected) < -TIGHT))
 
 
 class Variables(NamedTuple):
@@ -46,15 +54,19 @@ class Variables(NamedTuple):
 
 
 class Face:
-    """Attributes:
-    entries, slots: The free entries of x, and the atoms' slots; variables are in that order.
-    basis: For each variable, a row with the change of x.
-    tight: Whether each block's constraint holds with equality.
+    """The face of the blocks with atoms, and of those among the others that are `movable`.
+
+    Attributes:
+        entries, slots: The free entries of x, and the atoms' slots; variables are in that order.
+        basis: For each variable, a row with the change of x.
+        tight: Whether each block's constraint holds with equality.
     """
 
-    def __init__(self, product: Product, outlines: Outlines, atoms: Atoms, x: np.ndarray) -> None:
+    def __init__(
+        self, product: Product, outlines: Outlines, atoms: Atoms, x: np.ndarray, movable: np.ndarray
+    ) -> None:
         self.product, self.outlines = product, outlines
-        entries = self._free_entries(x)
+        entries = self._free_entries(x, movable)
         weights, basis = self._free_weights(atoms)
         self.variables = Variables(*map(np.concatenate, zip(entries, weights)))
         count = len(self.entries)
@@ -68,7 +80,7 @@ class Face:
     def __len__(self) -> int:
         return len(self.variables.value)
 
-    def _free_entries(self, x: np.ndarray) -> Variables:
+    def _free_entries(self, x: np.ndarray, movable: np.ndarray) -> Variables:
         product, outlines = self.product, self.outlines
         l1, group, ridge, entropy = product.weights
         nonzero = np.flatnonzero(x)
@@ -78,7 +90,7 @@ class Face:
         self.tight = outlines.exact | (self.load > 1 - TIGHT)
         length = np.sqrt(np.bincount(owner, x[nonzero] ** 2, len(product)))
         kinked = (l1 > 0) | (self.tight & (outlines.power < 2))
-        awake = outlines.plain & ((group == 0) | (length > 0))
+        awake = movable & ((group == 0) | (length > 0))
         free = awake[product.owner] & (outlines.lower < x) & (x < outlines.upper)
         free &= ~(kinked | (entropy > 0))[product.owner] | (np.abs(x) > ENTROPY_FLOOR)
         alone = outlines.exact & (np.bincount(product.owner[free], minlength=len(product)) == 1)
@@ -123,22 +135,34 @@ class Face:
         """Return for each variable the sum of these values over its block."""
         return np.bincount(self.variables.block, values)[self.variables.block]
 
-    def constraints(self, slope: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the normals of the constraints that bind, and their share of the curvature.
+    def unit(self, vector: np.ndarray) -> np.ndarray:
+        """Scale each block's part to length 1, unless it is zero."""
+        lengths = np.sqrt(self.sums(vector * vector))
+        return vector / np.where(lengths > 0, lengths, 1.0)
 
-        An inequality binds if it is tight and this gradient presses against it.
+    def lean(self, gradient: np.ndarray) -> None:
+        """Take f's gradient, and find the constraints that bind: those that it presses against.
+
+        This sets their `normal`, the `slope` of μ within them, and the diagonal `bend` of the
+        penalties and the constraints together.
         """
-        block, value = self.variables.block, self.variables.value
+        variables = self.variables
+        block, value, slope = variables.block, variables.value, gradient + variables.slope
         sizes = np.abs(value / self.radius)
         normal = np.where(self.tight[block], np.sign(value) * sizes ** (self.power - 1), 0.0)
         lengths = self.sums(normal * normal)
         price = -self.sums(normal * slope) / np.where(lengths > 0, lengths, 1.0)
         self.binds = (lengths > 0) & (self.outlines.exact[block] | (price > 0))
+        self.gradient, self.normal, self.bend = gradient, normal * self.binds, variables.bend.copy()
+        self.slope = slope + price * self.normal
         curved = self.binds & (self.power > 1)
-        bend = np.zeros(len(value))
         power, radius = self.power[curved], self.radius[curved]
-        bend[curved] = price[curved] * (power - 1) * sizes[curved] ** (power - 2) / radius
-        return normal * self.binds, bend
+        self.bend[curved] += price[curved] * (power - 1) * sizes[curved] ** (power - 2) / radius
+
+    def times(self, vector: np.ndarray) -> np.ndarray:
+        """Multiply by the Hessian of the penalties and the constraints."""
+        radial = self.variables.radial
+        return self.bend * vector - (radial * self.sums(radial * vector) if radial.any() else 0.0)
 
     def restore(self, values: np.ndarray) -> np.ndarray:
         """Clip values to their bounds, and scale each block's back to its constraint.
@@ -146,6 +170,8 @@ class Face:
         A block for which that fails stays where it was.
         """
         block, value, lower, upper = self.variables[:4]
+        if self.variables.radial.any():  # A group that would pass through zero stops there.
+            values = np.where(self.sums(self.variables.radial * values) < 0, 0.0, values)
         values = np.clip(values, lower, upper)
         before, now = (self.sums(np.abs(u / self.radius) ** self.power) for u in (value, values))
         room = np.maximum(before + (1 - self.load[block]), 0.0)

@@ -1,6 +1,5 @@
 """What the problem needs of f as a whole, and how the built-in terms supply it."""
 
-import functools
 from collections.abc import Iterable
 from typing import Any, NamedTuple, Protocol
 
@@ -9,7 +8,7 @@ from scipy import sparse, special
 
 from ._arrays import canonical
 from ._product import Product
-from ._smooth import AIM, Fit, Smooth, add_columns, as_columns
+from ._smooth import AIM, Fit, Smooth, add_columns, as_columns, fill_gradient
 from ._terms import Term
 
 #: Products of matrices do this many times more operations a second than a block's step does.
@@ -116,20 +115,24 @@ class TermObjective:
         odds = np.exp(np.minimum(fit.margin[fit.squares :], 600.0))
         return float(residual @ residual / 2 + fit.weight[fit.squares :] @ odds)
 
-    def expand(self, x: np.ndarray, basis: Any) -> tuple[np.ndarray, Hessian]:
-        """Return the gradient and the Hessian along the rows of a sparse basis."""
+    def gradient_along(self, basis: Any) -> np.ndarray:
+        """Return the gradient along the rows of a sparse basis."""
+        gradient = np.zeros(basis.shape[1])
+        gradient[basis.indices] = 1.0
+        fill_gradient(self.smooth.linear, self.fit.design, self.fit.slope, gradient)
+        return basis @ gradient
+
+    def hessian(self, basis: Any) -> Hessian:
         fit, square, rows = self.fit, None, None
-        gradient = basis @ self.smooth.linear
         if self.square is not None:
             square = basis @ (basis @ self.square).T
         if self.design is not None:
             rows = basis @ self.design
-            gradient += rows @ fit.slope
             if fit.squares < len(fit.slope):
                 root = np.sqrt(np.maximum(fit.slope * (1 - fit.slope / fit.weight), 0.0))
                 root[: fit.squares] = 1.0
                 rows = rows @ sparse.diags_array(root) if sparse.issparse(rows) else rows * root
-        return gradient, MatrixHessian(square, rows, basis.shape[0])
+        return MatrixHessian(square, rows, basis.shape[0])
 
     def hessian_effort(self, size: int, entries: float) -> float:
         """Return the work of a dense Hessian of this size, in units of one matrix entry."""
@@ -163,7 +166,7 @@ class MatrixHessian(NamedTuple):
     def dense(self) -> np.ndarray:
         parts = [self.square, None if self.rows is None else self.rows @ self.rows.T]
         arrays = [p.toarray() if sparse.issparse(p) else p for p in parts if p is not None]
-        return functools.reduce(np.add, arrays, np.zeros((self.size, self.size)))
+        return sum(arrays[1:], np.array(arrays[0])) if arrays else np.zeros((self.size, self.size))
 
 
 def _join(parts: list[Any]) -> Any:

@@ -24,7 +24,8 @@ def precompile() -> None:
     f = Quadratic(np.eye(size)) + LeastSquares(A, A[0]) + Logistic(A, A[1] > 0)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        minimize(f, blocks, penalty=penalty, max_iter=100)
+        minimize(f, blocks, penalty=penalty, tol=0, max_iter=1000)
+        minimize(f, [Ellipsoid(np.eye(size))], tol=0, max_iter=100)  # Reaches the projection.
         for method in ("adaptive", "full"):
             minimize(f, blocks, penalty=penalty, method=method, step=LineSearch(), max_iter=20)
         minimize(f.__call__, blocks, penalty=penalty, jac=f.gradient, max_iter=20)

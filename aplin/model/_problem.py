@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
 from ..engine._options import Options
 from ..engine._protocol import MOVED, Plan, Pricing, Problem
 from ..runtime._pool import Pool
@@ -16,16 +15,16 @@ from ._callables import CallableObjective, Functions
 from ._default import Corrective
 from ._directions import DIRECTIONS, PROXIMAL, TOWARD, Course
 from ._fence import Fence, unbounded_kinds
+from ._guard import Guard
 from ._objective import TermObjective
 from ._pricing import Request, Shard, divide, price_shard
 from ._product import Kind, Product
 from ._rules import UNIT, Armijo, LineSearch, StepRule, encode, group_constants
 from ._steps import COUNTS, PythonSteps, Steps
-from ._table import Oracles, new_prices, price_blocks
+from ._table import Oracles, new_prices
 from ._terms import Term
+from ._trail import new_trail
 
-#: A block's gap cannot be negative. By this share of its terms, it shows a wrong oracle.
-NEGATIVE_GAP = 1e-6
 #: The metric of a variable in which f is flat, as a share of the largest in its block.
 FLAT = 1e-12
 
@@ -72,7 +71,7 @@ class Composite(Problem):
             self.default = Corrective(
                 product, self.objective, self.steps, self.efforts, options.tol
             )
-        self.tol, self.checked = options.tol, False
+        self.guard = Guard(self.oracles, self.objective, options.tol)
         self.counted = 0
 
     def _make_steps(self, stepping: Stepping) -> Steps:
@@ -101,6 +100,7 @@ class Composite(Problem):
             prices=self.prices,
             atoms=new_atoms(product, stored),
             course=Course(mode, lazy, np.zeros(product.size), metric, np.ones(len(product))),
+            trail=new_trail(product.size, len(constants), lazy),
             group_size=int(group_size),
             rule=rule,
             beta=beta,
@@ -146,7 +146,7 @@ class Composite(Problem):
         gap = float(gaps.sum())
         if self.fence:
             gap = min(gap, self.fence.duality_gap(prices))
-        self._check_user_code(gap)
+        self.guard.inspect(prices, gap)
         if self.keeps_atoms:
             admit_answers(steps.atoms, starts, prices)
         return Pricing(
@@ -162,37 +162,6 @@ class Composite(Problem):
         total = calls if self.method == "corrective" else calls - visits
         total, self.counted = total - self.counted, total
         return total
-
-    def _check_user_code(self, gap: float) -> None:
-        """A wrong oracle or gradient makes the gap meaningless, so look for signs of either."""
-        prices, product = self.prices, self.product
-        in_python = self.oracles.table.kinds["oracle"] == 0
-        if in_python.any():
-            sizes = product.sums(np.abs(prices.gradient)) * np.maximum.reduceat(
-                np.abs(prices.x) + np.abs(prices.answer), product.starts[:-1]
-            )
-            allowed = NEGATIVE_GAP * (sizes + np.abs(prices.penalties)) + NEGATIVE_GAP * self.tol
-            if (wrong := in_python[product.kind] & (prices.gaps < -allowed)).any():
-                block = int(wrong.argmax())
-                raise InputError(
-                    f"the oracle of {product.name(block)} returned a point that costs "
-                    f"{-prices.gaps[block]:.3g} more than the current one: it must minimise, and "
-                    "x0 must lie in its set. aplin.check_oracle tests it"
-                )
-        if isinstance(self.objective, CallableObjective) and (gap <= self.tol or not self.checked):
-            self.checked = True
-            self.objective.check_gradient(self._some_atoms())
-
-    def _some_atoms(self) -> np.ndarray:
-        """Return a feasible point that does not depend on the gradient, and is not too far off."""
-        x, blocks = self.prices.x, len(self.product)
-        probes = [
-            new_prices(x, sign * np.cos(np.arange(1.0, len(x) + 1)), blocks) for sign in (1, -1)
-        ]
-        for probe in probes:
-            price_blocks(self.oracles.table, probe, 0, blocks)
-        target = 0.7 * probes[0].answer + 0.3 * probes[1].answer
-        return target if np.isfinite(target).all() else x
 
     def oracle_blocks(self) -> Steps:
         return self.steps

@@ -149,11 +149,17 @@ class Product:
         require_finite(name, x)
         return x
 
-    def require_feasible(self, name: str, x: np.ndarray) -> None:
-        violation = np.empty(len(self))
+    def violations(self, x: np.ndarray, wanted: np.ndarray | None = None) -> np.ndarray:
+        """Return how far each block is outside its set; 0 for the kinds that are not wanted."""
+        violation = np.zeros(len(self))
         for kind, blocks in self._members():
-            points = x[self.starts[blocks, None] + np.arange(kind.set.size)]
-            violation[blocks] = kind.set._violation(points)
+            if wanted is None or wanted[blocks[0]]:
+                points = x[self.starts[blocks, None] + np.arange(kind.set.size)]
+                violation[blocks] = kind.set._violation(points)
+        return violation
+
+    def require_feasible(self, name: str, x: np.ndarray) -> None:
+        violation = self.violations(x)
         if (outside := np.flatnonzero(~(violation <= FEASIBILITY))).size:
             more = f", as are {len(outside) - 1} more" if len(outside) > 1 else ""
             raise InputError(

@@ -113,17 +113,17 @@ def _spread(task: Task) -> None:
     for j in range(len(gain)):
         answer[j] = FREE
     while True:
-        base, price = _price_of_free(task, left)
+        price = _price_of_free(task, left)
         below = above = 0.0
         for j in range(len(gain)):
             if answer[j] == FREE:
-                amount = (gain[j] - base - price) / curvature[j]
+                amount = _amount(task, j, price)
                 below += max(-amount, 0.0)
                 above += max(amount - cap, 0.0)
         done = not below + above > 0
         for j in range(len(gain)):
             if answer[j] == FREE:
-                amount = (gain[j] - base - price) / curvature[j]
+                amount = _amount(task, j, price)
                 if done or (amount < 0 if below >= above else amount > cap):
                     answer[j] = min(max(amount, 0.0), cap)
                     left -= answer[j]
@@ -132,8 +132,11 @@ def _spread(task: Task) -> None:
 
 
 @jitable
-def _price_of_free(task: Task, left: float) -> tuple[float, float]:
-    """Return the price as a sum of two, so that a slight curvature does not magnify rounding."""
+def _price_of_free(task: Task, left: float) -> tuple[float, float, float]:
+    """Return a base price, what is left to spend at it, and how fast demand falls with the price.
+
+    The base is the gain of the flattest entry, so that a slight curvature magnifies no rounding.
+    """
     gain, curvature = task.work, task.curvature
     base, flattest = 0.0, math.inf
     for j in range(len(gain)):
@@ -145,7 +148,15 @@ def _price_of_free(task: Task, left: float) -> tuple[float, float]:
             inverse = 1 / curvature[j]
             demand += (gain[j] - base) * inverse
             give += inverse
-    return base, (demand - left) / give if give > 0 else 0.0
+    return base, left - demand, give
+
+
+@jitable
+def _amount(task: Task, j: int, price: tuple[float, float, float]) -> float:
+    """An entry that alone is free gets exactly what is left."""
+    base, left, give = price
+    inverse = 1 / task.curvature[j]
+    return (task.work[j] - base) * inverse + left * (inverse / give)
 
 
 @kernel

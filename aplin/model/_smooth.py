@@ -66,18 +66,42 @@ def add_columns(
     matrix: Columns, first: int, amounts: np.ndarray, by: float, out: np.ndarray
 ) -> None:
     """Add to `out` the columns from `first` on, each times `by` and its amount."""
-    for offset in range(len(amounts)):
-        amount = by * amounts[offset]
-        if amount == 0:
-            continue
-        if len(matrix.starts):
-            values, rows = _sparse_column(matrix, first + offset)
-            for k in range(len(rows)):
-                out[rows[k]] += amount * values[k]
+    if len(matrix.starts):
+        for offset in range(len(amounts)):
+            amount = by * amounts[offset]
+            if amount != 0:
+                values, rows = _sparse_column(matrix, first + offset)
+                for k in range(len(rows)):
+                    out[rows[k]] += amount * values[k]
+        return
+    # Four columns at a time: memory serves several streams at once, and `out` is read less often.
+    a = _next_nonzero(amounts, -1)
+    while a < len(amounts):
+        b = _next_nonzero(amounts, a)
+        c = _next_nonzero(amounts, b)
+        d = _next_nonzero(amounts, c)
+        A = matrix.values[_dense_column(matrix, first + a)]
+        if d < len(amounts):
+            B = matrix.values[_dense_column(matrix, first + b)]
+            C = matrix.values[_dense_column(matrix, first + c)]
+            D = matrix.values[_dense_column(matrix, first + d)]
+            p, q, r, s = by * amounts[a], by * amounts[b], by * amounts[c], by * amounts[d]
+            for row in range(len(A)):
+                out[row] += p * A[row] + q * B[row] + r * C[row] + s * D[row]
+            a = _next_nonzero(amounts, d)
         else:
-            column = matrix.values[_dense_column(matrix, first + offset)]
-            for row in range(len(column)):
-                out[row] += amount * column[row]
+            p = by * amounts[a]
+            for row in range(len(A)):
+                out[row] += p * A[row]
+            a = b
+
+
+@jitable
+def _next_nonzero(values: np.ndarray, index: int) -> int:
+    index += 1
+    while index < len(values) and values[index] == 0:
+        index += 1
+    return index
 
 
 class Fit(NamedTuple):
@@ -139,7 +163,21 @@ class Smooth(NamedTuple):
 def _partial(
     linear: np.ndarray, design: Columns, slope: np.ndarray, start: int, out: np.ndarray
 ) -> None:
-    for offset in range(len(out)):
+    done = 0
+    while design.height and not len(design.starts) and done + 4 <= len(out):  # As in add_columns.
+        j = start + done
+        A, B = design.values[_dense_column(design, j)], design.values[_dense_column(design, j + 1)]
+        C = design.values[_dense_column(design, j + 2)]
+        D = design.values[_dense_column(design, j + 3)]
+        a, b, c, d = linear[j], linear[j + 1], linear[j + 2], linear[j + 3]
+        for row in range(len(slope)):
+            a += A[row] * slope[row]
+            b += B[row] * slope[row]
+            c += C[row] * slope[row]
+            d += D[row] * slope[row]
+        out[done], out[done + 1], out[done + 2], out[done + 3] = a, b, c, d
+        done += 4
+    for offset in range(done, len(out)):
         total = linear[start + offset]
         if len(design.starts):
             values, rows = _sparse_column(design, start + offset)
@@ -148,6 +186,18 @@ def _partial(
         elif design.height:
             total += dot(design.values[_dense_column(design, start + offset)], slope)
         out[offset] = total
+
+
+@kernel
+def fill_gradient(linear: np.ndarray, design: Columns, slope: np.ndarray, out: np.ndarray) -> None:
+    """Replace each nonzero entry of `out` with that of the gradient."""
+    start = _next_nonzero(out, -1)
+    while start < len(out):
+        stop = start + 1
+        while stop < len(out) and out[stop] != 0:
+            stop += 1
+        _partial(linear, design, slope, start, out[start:stop])
+        start = _next_nonzero(out, stop)
 
 
 @separate

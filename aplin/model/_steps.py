@@ -10,9 +10,10 @@ from ..runtime._compile import compiled, jitable, kernel
 from ._atoms import Atoms
 from ._directions import PROXIMAL, Course, commit, local_gap, propose
 from ._linking import separate
-from ._rules import UNIT
+from ._rules import DERIVATIVE, LIPSCHITZ, UNIT
 from ._search import Line, step_length
 from ._table import Prices, Table, price_blocks
+from ._trail import Trail, record
 
 #: A whole proximal step is taken if f's curvature along it is at most this many times the
 #: metric's. It then passes (16) with β = 1 − CURVATURE_LIMIT / 2.
@@ -31,6 +32,7 @@ class Steps(NamedTuple):
     prices: Prices
     atoms: Atoms
     course: Course
+    trail: Trail
     group_size: int
     rule: int
     beta: float
@@ -41,6 +43,7 @@ class Steps(NamedTuple):
 
     def gap(self, group: int) -> float:
         first, last, start, stop = _span(self.table.starts, self.group_size, group)
+        record(self.trail, group, self.prices.x, start, stop)
         self.smooth.partial(start, self.prices.gradient[start:stop])
         return _price(
             self.table, self.prices, self.atoms, self.course.lazy, first, last, self.counts
@@ -56,7 +59,10 @@ class Steps(NamedTuple):
                 return STUCK
             self.smooth.aim(start, direction)
             if course.mode == PROXIMAL and _keep_no_atoms(atoms.stores, first, last):
-                ratio = 2 * self.smooth.excess(1.0) / slope
+                by_gradients = self.rule == DERIVATIVE or self.rule == LIPSCHITZ
+                ratio = (
+                    self.smooth.bend(1.0) if by_gradients else 2 * self.smooth.excess(1.0)
+                ) / slope
                 if not _adapt(course.stiffness[first:last], ratio):
                     return STUCK
                 if self.rule == UNIT:

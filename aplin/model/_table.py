@@ -189,3 +189,19 @@ def price_blocks(table: Table, prices: Prices, first: int, last: int) -> float:
         prices.gaps[block] = gap
         total += max(gap, 0.0)
     return total
+
+
+@kernel
+def project(table: Table, blocks: np.ndarray, x: np.ndarray) -> None:
+    """Move these blocks to the nearest points of their sets, whose oracles take a curvature."""
+    for block in blocks:
+        point, kind = (
+            x[table.starts[block] : table.starts[block + 1]],
+            table.kinds[table.kind[block]],
+        )
+        cost, ones = table.scratch[COST, : len(point)], table.scratch[CURVATURE, : len(point)]
+        for j in range(len(point)):
+            cost[j], ones[j] = -point[j], 1.0
+        data = table.data[kind["data_start"] : kind["data_stop"]]
+        task = Task(data, 0.0, 0.0, 0.0, cost, ones, point, table.scratch[WORK, : len(point)], 0)
+        call_oracle(kind["inner"] if kind["inner"] else kind["oracle"], task)
