@@ -17,12 +17,12 @@ from ..engine._protocol import DROP, HALT, MOVED, STUCK, Pricing, Problem
 from ..engine._result import Result
 from ..engine._stages import solve
 from ..runtime._pool import Pool
-from ._fence import unbounded_kinds
-from ._general_sets import CustomSet
+from ._oracles._table import Oracles, Prices, new_prices, price_blocks
 from ._penalties import NO_PENALTY, Penalty
+from ._problem._fence import unbounded_kinds
 from ._product import FEASIBILITY, Kind, Product, read_product
-from ._set import Set
-from ._table import Oracles, Prices, new_prices, price_blocks
+from ._sets._base import Set
+from ._sets._general import CustomSet
 
 #: Differences below this share of the values compared are taken for rounding.
 ROUNDING = 1e-8

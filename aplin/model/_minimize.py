@@ -13,15 +13,15 @@ from ..engine._options import Options
 from ..engine._stages import solve
 from ..engine._threshold import ThresholdRule
 from ..runtime._checkpoint import Checkpoint
-from ._callables import Functions
-from ._directions import DIRECTIONS
 from ._penalties import Penalty
-from ._problem import Composite, Stepping
+from ._problem._composite import Composite, Stepping
 from ._product import Product, read_product
 from ._result import Iterate, MinimizeResult, layout
-from ._rules import StepRule, encode
-from ._set import Set
-from ._terms import Term
+from ._sets._base import Set
+from ._smooth._callables import Functions
+from ._smooth._terms import Term
+from ._steps._directions import DIRECTIONS
+from ._steps._rules import StepRule, encode
 
 
 def minimize(

@@ -5,13 +5,13 @@ import warnings
 import numpy as np
 
 from .._errors import ConvergenceWarning
-from ._general_sets import ConvexHull
-from ._matrix_sets import Birkhoff, NuclearBall, Spectraplex
 from ._minimize import minimize
 from ._penalties import Entropy, GroupL2
-from ._rules import LineSearch
-from ._simple_sets import Box, CappedSimplex, Ellipsoid, L2Ball, LpBall, Simplex
-from ._terms import LeastSquares, Logistic, Quadratic
+from ._sets._general import ConvexHull
+from ._sets._matrices import Birkhoff, NuclearBall, Spectraplex
+from ._sets._simple import Box, CappedSimplex, Ellipsoid, L2Ball, LpBall, Simplex
+from ._smooth._terms import LeastSquares, Logistic, Quadratic
+from ._steps._rules import LineSearch
 
 
 def precompile() -> None:

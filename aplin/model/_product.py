@@ -8,9 +8,9 @@ import numpy as np
 
 from .._errors import InputError
 from ._arrays import MAX_SIZE, as_floats, ranges, require_finite
-from ._general_sets import ask
 from ._penalties import NO_PENALTY, CustomPenalty, Penalty, Weights
-from ._set import Set
+from ._sets._base import Set
+from ._sets._general import ask
 
 #: How far outside its set a given point may lie, relative to the set's scale.
 FEASIBILITY = 1e-9

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._errors import InputError
 from ..engine._result import Result, Stage
-from ._general_sets import CustomSet
 from ._product import Product
-from ._set import NEGLIGIBLE, Set
+from ._sets._base import NEGLIGIBLE, Set
+from ._sets._general import CustomSet
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

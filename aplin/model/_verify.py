@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,39 +9,18 @@ from scipy import sparse
 
 from .._checks import check_number
 from .._errors import InputError, import_extra
-from ._general_sets import ConvexHull, CustomSet, Polytope
-from ._matrix_sets import Birkhoff, NuclearBall, Spectraplex
+from .._verification import Verification
 from ._minimize import read_smooth
 from ._penalties import CustomPenalty
 from ._product import Kind, Product, read_product
 from ._result import MinimizeResult
-from ._simple_sets import Ball, Box, Budget, Ellipsoid
-from ._terms import Term
+from ._sets._general import ConvexHull, CustomSet, Polytope
+from ._sets._matrices import Birkhoff, NuclearBall, Spectraplex
+from ._sets._simple import Ball, Box, Budget, Ellipsoid
+from ._smooth._terms import Term
 
 #: Clarabel is asked for these accuracies in turn: its cones do not always allow the first.
 ACCURACIES = (1e-10, 1e-8, 1e-7)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Verification:
-    """What cvxpy makes of a solution.
-
-    Attributes:
-        ok: Whether violation ≤ tol and |difference| ≤ tol × max(1, |objective|).
-        objective: f(x) + Σ hᵢ(xᵢ), computed again.
-        reference: cvxpy's minimum. If f is a function or is not convex, the minimum with f
-            replaced by its tangent at x, so that `difference` is the gap φ(x).
-        difference: objective − reference.
-        violation: The most by which x breaks a constraint.
-        linearised: Whether f was replaced by its tangent.
-    """
-
-    ok: bool
-    objective: float
-    reference: float
-    difference: float
-    violation: float
-    linearised: bool
 
 
 def verify(
@@ -57,7 +35,10 @@ def verify(
 ) -> Verification:
     """Check a result of `minimize`, or any point, against cvxpy. Needs the extra "verify".
 
-    The other arguments are those that `minimize` was given.
+    The other arguments are those that `minimize` was given. If f is a function or is not
+    convex, it is replaced by its tangent at the point, so that objective − reference is the gap φ.
+    `details` holds that figure as "excess" if f was kept, and as "gap" if it was replaced. For
+    a result, "fun" is the relative error of the objective that it reports.
     """
     check_number("tol", tol, low=0)
     product = read_product(blocks, penalty)
@@ -87,17 +68,18 @@ def verify(
     x.value = point
     objective = float(goal.value) + sum(at_point)
     reference = minimum(cp, goal + cp.sum(cp.hstack(penalties)), constraints)
-    difference = objective - reference
-    agrees = abs(difference) <= tol * max(1.0, abs(objective))
+    scale = max(1.0, abs(reference))
+    difference = abs(objective - reference) / scale
+    details = {"gap" if linearised else "excess": objective - reference}
     if is_result:
-        agrees &= abs(solution.fun - objective) <= tol * max(1.0, abs(objective))
+        details["fun"] = abs(solution.fun - objective) / scale
     return Verification(
-        ok=bool(agrees and violation <= tol),
+        ok=difference <= tol and violation <= tol and details.get("fun", 0.0) <= tol,
         objective=objective,
         reference=reference,
         difference=difference,
         violation=violation,
-        linearised=linearised,
+        details=details,
     )
 
 

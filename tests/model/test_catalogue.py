@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import aplin
+from aplin.model._oracles._table import Oracles, new_prices, price_blocks
 from aplin.model._product import Kind, read_product
-from aplin.model._table import Oracles, new_prices, price_blocks
 from aplin.model._verify import minimum, state_penalty, state_set
 from tests.model import catalogue
 from tests.model.catalogue import PAIRS, PENALTIES, POLYTOPES, SETS, UNBOUNDED

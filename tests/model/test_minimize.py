@@ -264,7 +264,7 @@ def test_a_nonconvex_problem_ends_at_a_stationary_point(form):
     check = aplin.verify(blocks=TRIANGLES, solution=result, **given)
     assert result.success
     assert check.ok
-    assert check.linearised
+    assert abs(check.details["gap"]) < 1e-7
 
 
 def test_f_may_be_infinite_on_the_boundary():

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 
 import aplin
-from aplin.model import _pricing
 from aplin.model._precompile import precompile
+from aplin.model._problem import _pricing
 from aplin.shell import read_archive, write_archive
 from tests.model import catalogue
 

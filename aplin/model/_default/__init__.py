@@ -1,0 +1,1 @@
+"""What the default method adds: working sets and joint corrections."""

@@ -1,0 +1,1 @@
+"""The sets Xᵢ, as the user states them."""

@@ -1,0 +1,1 @@
+"""The smooth term f: built in and compiled, or the user's functions."""

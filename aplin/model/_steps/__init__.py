@@ -1,0 +1,1 @@
+"""A block's step: its direction and its length."""
