@@ -103,6 +103,7 @@ class Assignment(Problem):
         for share, flow in zip(self.shares, self._each(pool, lambda _, share: share.load())):
             self.flow[share.vehicle] += flow
         self.supply.set_flows(self.flow.sum(axis=0))
+        self.supply.check_finite()
         return self.model.extra + self.supply.links.time
 
     def _search(self, pool: Pool, cost: np.ndarray, worth: float, choices: bool) -> None:

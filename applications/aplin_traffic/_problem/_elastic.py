@@ -117,7 +117,7 @@ def demand_gap(volume: float, wanted: float, cost: float, price: float) -> float
     """
     if wanted == volume or price == cost:
         return 0.0
-    error = abs(price - cost)
+    error, wanted = abs(price - cost), within_reach(volume, wanted)
     return min(error * max(volume, wanted), abs(wanted - volume) * max(cost, error))
 
 

@@ -25,6 +25,10 @@ if TYPE_CHECKING:
 
 #: The relative step of the differences that give the slope of a user's curve.
 DIFFERENCE = 1e-7
+#: A relative fall of such a curve that is not rounding.
+FALL = 1e-9
+#: Sums and products of times below this stay finite.
+OVERFLOW = 1e250
 
 
 class Supply:
@@ -41,9 +45,13 @@ class Supply:
         self.varies = (table["scale"] > 0) | (table["form"] == CUSTOM)
         self.constant = np.where(self.varies, 0.0, table["base"])
         self.own = _OwnCurves(network, table, marginal)
-        self.links = Links(table, self.own.time, id(self.own))
         self.actual = Supply(network, arcs, False) if marginal else None
         self._hyperbolic = np.flatnonzero(table["form"] == HYPERBOLA)
+
+    @property
+    def links(self) -> Links:
+        """Made on demand, as a stored address would be wrong in a pickled copy."""
+        return Links(self.table, self.own.time, id(self.own))
 
     def _describe(self, table: np.ndarray) -> None:
         network, column = self.network, self.network._column
@@ -77,6 +85,15 @@ class Supply:
         self.flow = flow
         self.own.seen.clear()
         set_flows(self.links, flow)
+
+    def check_finite(self) -> None:
+        """An infinite time would pass for a closed link."""
+        if not self.links.time.max() < OVERFLOW:
+            link = int(np.argmax(~(self.links.time < OVERFLOW)))
+            raise InputError(
+                f"the time of link {self.network._name(link)} overflows at flow "
+                f"{self.flow[link]:g}: check its power, and the units of capacity and demand"
+            )
 
     def objective(self) -> float:
         """Return Σ η(flow), the integral of the times, at the flows last set."""
@@ -147,7 +164,7 @@ class _OwnCurves:
         other, before = self.seen.get(index) or (flow + step, self.value(index, flow + step))
         if abs(other - flow) > step / 2:
             slope = (before - time) / (other - flow)
-            if slope * abs(other - flow) < -DIFFERENCE * time:
+            if slope * abs(other - flow) < -FALL * time:
                 raise InputError(
                     f"the cost curve of link {self.network._name(index)} falls between flows "
                     f"{min(flow, other):g} and {max(flow, other):g}: it must not decrease"

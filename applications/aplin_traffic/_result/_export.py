@@ -80,7 +80,12 @@ def _lines_of(model: Model, table: pd.DataFrame) -> list[np.ndarray | None]:
         along: Any = ([lines[link] for link in links] for links in table["links"])
         return [None if any(p is None for p in parts) else np.concatenate(parts) for parts in along]
     if "tail" in table:  # Rows keep their link's number as their label when they are filtered.
-        return [lines[link] if link < len(lines) else None for link in table.index]
+        rows = network._table.index.get_indexer(table.index)
+        known = rows >= 0  # A comparison may list links that this network lacks.
+        for end in ("tail", "head"):
+            if (table[end].to_numpy()[known] != network._column(end)[rows[known]]).any():
+                raise InputError("the table's row labels are not those of `links`: keep its index")
+        return [lines[link] if link >= 0 else None for link in rows]
     if "origin" not in table:
         raise InputError("the table holds no links, pairs or paths: give one of a result's")
     areas = [network._xy[network._area_of == k].mean(axis=0) for k in range(network._areas)]
