@@ -95,27 +95,36 @@ def is_compiled(cls: type) -> bool:
 def _expose_method(name: str) -> None:
     """Do what `numba.extending.overload_method` does, for compiled classes only.
 
-    That decorator would hide a field of this name in every named tuple of the process.
+    That decorator would hide a field of this name in every named tuple of the process, and needs a
+    forwarding function for each method, which adds a quarter to the time of compiling.
     """
+    key = (numba.types.BaseNamedTuple, name)
 
-    def forward(self: Any, *args: Any) -> Any:
-        method = getattr(self.instance_class, name)
-        return lambda self, *args: method(self, *args)
+    def method_type(context: Any, owner: Any) -> Any:
+        return context.resolve_value_type(getattr(owner.instance_class, name))
 
-    options = {"jit_options": _flags(False, False) | {"forceinline": True}, "strict": False}
-    base: Any = templates.make_overload_method_template(
-        numba.types.BaseNamedTuple, name, forward, inline="never", **options
-    )
+    class Call(templates.AbstractTemplate):
+        def generic(self, args: Any, keywords: Any) -> Any:
+            method = method_type(self.context, self.this)
+            return method.get_call_type(self.context, (self.this, *args), keywords).as_method()
 
-    class Method(base):
-        def _resolve(self, owner: Any, attribute: str) -> Any:
+    class Method(templates.AttributeTemplate):
+        def generic_resolve(self, owner: Any, attribute: str) -> Any:
             cls = owner.instance_class
-            if is_compiled(cls) and inspect.isfunction(vars(cls).get(name)):
-                return super()._resolve(owner, attribute)
+            if attribute == name and is_compiled(cls) and inspect.isfunction(vars(cls).get(name)):
+                return numba.types.BoundFunction(Call, owner)
             return None
 
+    Call.key, Method.key = key, key[0]
     templates.infer_getattr(Method)
-    extending.overload(forward, **options)(forward)
+
+    @extending.lower_builtin(key, key[0], numba.types.VarArg(numba.types.Any))
+    def call(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        method = method_type(context.typing_context, signature.args[0])
+        exact = method.get_call_type(context.typing_context, signature.args, {})
+        function = context.get_function(method, exact)
+        context.add_linking_libs(getattr(function, "libs", ()))
+        return function(builder, args)
 
 
 @functools.cache
