@@ -18,13 +18,14 @@ from aplin import InputError
 from aplin.engine import Options
 from aplin.shell import check_writable, write_table
 
-from ._budget import fit_in_turn
-from ._estimators import MISVC, SetSVC
-from ._fitting import check_choice, checked_options
-from ._io import Data, Request, label_order, read_data
-from ._model import Sets
-from ._store import Classifier, read_model, split_model, write_model
-from ._tables import PerPoint
+from ._estimators._budget import fit_in_turn
+from ._estimators._classifiers import MISVC, SetSVC
+from ._estimators._fitting import checked_options
+from ._estimators._tables import PerPoint
+from ._io._read import Data, Request, label_order, read_data
+from ._io._store import Classifier, read_model, split_model, write_model
+from ._model._checks import check_choice
+from ._model._sets import Sets
 
 
 class Recipe(NamedTuple):

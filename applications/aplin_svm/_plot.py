@@ -10,8 +10,8 @@ from sklearn.utils.validation import check_is_fitted
 from aplin import InputError
 from aplin.runtime import import_extra
 
-from ._estimators import MISVC, SetSVC
-from ._model import Sets, as_sets, pulled
+from ._estimators._classifiers import MISVC, SetSVC
+from ._model._sets import Sets, as_sets, pulled
 
 GRID = 200
 COLOURS = ("#0072b2", "#d55e00")

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from scipy import sparse
 
-from ._estimators import SetSVC
+from ._estimators._classifiers import SetSVC
 
 
 def precompile() -> None:

@@ -1,6 +1,5 @@
 """An independent check of a fitted model: the primal problem, rebuilt in cvxpy."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,43 +8,26 @@ from sklearn.metrics.pairwise import pairwise_kernels
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.validation import check_is_fitted
 
-from aplin import InputError
+from aplin import InputError, Verification
 from aplin.runtime import import_extra
 
-from ._base import check_features
-from ._estimators import MISVC, SetSVC
-from ._model import Sets, as_sets
+from ._estimators._base import check_features
+from ._estimators._classifiers import MISVC, SetSVC
+from ._model._checks import check_range
+from ._model._sets import Sets, as_sets
 
 #: A nonlinear kernel is checked through its whole Gram matrix, so only up to this many points.
 MAX_KERNEL_POINTS = 3000
-#: The relative accuracy that is credited to cvxpy's solver.
-REFEREE_TOL = 1e-6
 
 
-@dataclass(frozen=True, kw_only=True)
-class Verification:
-    """How a model compares with cvxpy's. With several classes, objectives are sums over them.
-
-    Attributes:
-        objective: The model's, recomputed from its coefficients.
-        reference: cvxpy's optimum.
-        difference: (objective − reference) / objective.
-        score_difference: The largest difference between the two models' scores of a point, less
-            their intercepts, which need not be unique.
-        success: Whether `difference` is within the model's `gap_`, to cvxpy's accuracy.
-    """
-
-    objective: float
-    reference: float
-    difference: float
-    score_difference: float
-    success: bool
-
-
-def verify(model: SetSVC | MISVC, X: Any, y: Any, *, sample_weight: Any = None) -> Verification:
+def verify(
+    model: SetSVC | MISVC, X: Any, y: Any, *, sample_weight: Any = None, tol: float = 1e-5
+) -> Verification:
     """Solve the problem that `model` was fitted to again with cvxpy, and compare.
 
-    For `MISVC`, this is the convex problem of the model's witnesses.
+    For `MISVC`, this is the convex problem of the model's witnesses. With several classes, the
+    objectives are sums over them. The primal has no constraint to violate. `details["scores"]` is
+    the largest difference of a point's score, less the intercept, which need not be unique.
     """
     cp = import_extra("cvxpy", "verify", "verify")
     if not isinstance(model, SetSVC | MISVC):
@@ -54,6 +36,7 @@ def verify(model: SetSVC | MISVC, X: Any, y: Any, *, sample_weight: Any = None) 
             "its last step and the transformed sets"
         )
     check_is_fitted(model)
+    check_range("tol", tol, 0, np.inf)
     sets, labels = as_sets(X), np.asarray(y).ravel()
     check_features(model, sets.width, sets.names, reset=False)
     if len(labels) != len(sets) or len(getattr(model, "witnesses_", labels)) != len(sets):
@@ -80,14 +63,14 @@ def verify(model: SetSVC | MISVC, X: Any, y: Any, *, sample_weight: Any = None) 
         problem = cp.Problem(cp.Minimize(cp.sum_squares(w) / 2 + cost @ xi), [holds])
         reference += problem.solve(solver=cp.CLARABEL)
         score_difference = max(score_difference, np.abs(features @ w.value - scores[:, k]).max())
-    difference = (objective - reference) / (objective or 1.0)
-    allowed = REFEREE_TOL * max(objective, 0.1)  # Its tolerance is absolute for small objectives.
+    difference = float(abs(objective - reference) / max(1.0, abs(reference)))
     return Verification(
+        ok=difference <= tol,
         objective=float(objective),
         reference=float(reference),
-        difference=float(difference),
-        score_difference=float(score_difference),
-        success=bool(-allowed <= objective - reference <= model.gap_ * objective + allowed),
+        difference=difference,
+        violation=0.0,
+        details={"scores": float(score_difference)},
     )
 
 

@@ -12,9 +12,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from aplin import InputError
 
-from ._collection import is_collection
-from ._fitting import check_choice
-from ._model import (
+from .._model._checks import check_choice
+from .._model._collection import is_collection
+from .._model._sets import (
     Sets,
     as_sets,
     check_same_names,

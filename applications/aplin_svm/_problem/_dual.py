@@ -29,13 +29,15 @@ from ._working import (
 )
 
 #: A joint step can afford a ρ this many times larger, which all but enforces Σαy = 0.
-JOINT_PENALTY = 1e6
+JOINT_PENALTY = {"smoothing": 1e6, "path": 1e12}
 #: A cycle ends at this share of the priced gap, or after the work of this many pricings.
 TARGET, PASSES = 0.02, 5
 #: On a Gram matrix, visits are cheap beside the pricing that follows.
 GRAM_TARGET, GRAM_SWEEPS = 0.01, 200
 #: The central path aims this far below `tol`: rounding α to exact zeros costs some digits.
 JOINT_DEPTH = 1e-4
+#: On up to SMALL points it goes as far as it can, since a few more steps cost next to nothing.
+SMALL, FULL_DEPTH = 100, 1e-20
 #: A joint step is kept unless it raises the objective by more than this share.
 ROUNDING = 1e-13
 
@@ -75,7 +77,7 @@ class Dual:
         self.geometry, self.settings = geometry, settings
         self.task = self.whole = task
         self.ledger = schedule.Ledger()
-        self.multiplier: float | None = None
+        self.multiplier: float | None = None  # None: start from the best intercept.
         self.expired: Callable[[], bool] = lambda: False
         self._cycle: Pairwise | Toward | None = None
         self._stages = 0
@@ -213,7 +215,7 @@ class Dual:
         if not self._joint or len(working.rows) == 0:
             return False
         self.ledger.record_joint(self._joint)
-        penalty = JOINT_PENALTY * self.penalty
+        penalty = JOINT_PENALTY[self._joint] * self.penalty
         step: Smoothing | CentralPath
         if self._joint == "smoothing":
             assert isinstance(self.geometry, Linear)
@@ -221,13 +223,13 @@ class Dual:
             alpha = step.run(expired)
         else:
             step = CentralPath(working, self.geometry.system(working, penalty), self.imbalance)
-            depth = JOINT_DEPTH * max(self.settings.tol, 1e-14)
-            alpha = step.run(depth * self.bracket.objective, expired)
+            depth = JOINT_DEPTH * self.settings.tol if len(working.rows) > SMALL else 0.0
+            alpha = step.run(max(depth, FULL_DEPTH) * self.bracket.objective, expired)
         shift = float(step.weights[-1]) if penalty else 0.0
         if not self._rise(alpha, shift) < ROUNDING * self.bracket.objective:
             return False
         self.alpha[working.rows] = alpha
-        self.multiplier = self.intercept + shift
+        self.multiplier = None  # The step's own can be wild, if its points cannot balance.
         return True
 
     def _rise(self, alpha: np.ndarray, shift: float) -> float:

@@ -13,10 +13,10 @@ import numpy as np
 
 from aplin.runtime import Deferred, Pool
 
+from .._model._sets import Matrix, Sets, stack, starts_of
 from ._dual import Bracket, Dual, Settings
 from ._linear import Linear, centre_of
 from ._local import identity_of
-from ._model import Matrix, Sets, stack, starts_of
 from ._rows import rows_of, score_rows
 from ._working import Task, total_loss, worst_points
 

@@ -7,10 +7,10 @@ from scipy import sparse
 
 from aplin.runtime import Pool
 
+from .._model._sets import Sets
 from ._dual import Dual, Settings
 from ._gram import Gram
 from ._linear import Linear
-from ._model import Sets
 from ._working import Task
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from aplin import InputError
 from aplin.runtime import import_extra
 
-from ._model import Sets, as_sets, stack, starts_of
+from ._sets import Sets, as_sets, stack, starts_of
 
 
 class Summary(NamedTuple):

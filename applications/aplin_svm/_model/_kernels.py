@@ -9,7 +9,7 @@ from scipy import sparse
 
 from aplin import InputError
 
-from ._model import CHUNK, Matrix
+from ._sets import CHUNK, Matrix
 
 KERNELS = ("linear", "rbf", "poly")
 #: A tile fits the processor's second-level cache, where the passes after the product are cheap.

@@ -8,10 +8,11 @@ import numpy as np
 
 from aplin import InputError, Stage
 
+from .._model._checks import check_choice, check_range
+from .._model._sets import Sets, pulled
+from .._problem._training import Contest
 from ._base import SetClassifier
-from ._fitting import Dataset, check_choice, check_range
-from ._model import Sets, pulled
-from ._problem import Contest
+from ._fitting import Dataset
 from ._result import has_collapsed, witnesses_of
 
 POOLINGS = ("mean", "midrange")

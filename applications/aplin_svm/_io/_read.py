@@ -13,10 +13,10 @@ import numpy as np
 from aplin import InputError
 from aplin.shell import Table, read_table, read_text
 
-from ._fitting import check_choice
+from .._estimators._tables import MERGES, group_rows, merge_labels, mixed_rows
+from .._model._checks import check_choice
+from .._model._sets import MAX_VALUE, Matrix, Sets, as_sets
 from ._libsvm import looks_like_libsvm, parse_libsvm
-from ._model import MAX_VALUE, Matrix, Sets, as_sets
-from ._tables import MERGES, group_rows, merge_labels, mixed_rows
 
 SET_NAMES = ("set", "set_id", "bag", "bag_id")
 LABEL_NAMES = ("label", "class", "target")

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from aplin.runtime import Pool
 
+from .._model._sets import Matrix
 from ._blocks import LinearSpace
-from ._model import Matrix
 from ._rows import SparseRows, combine_rows, measure_rows, rows_of, score_rows
 from ._systems import FeatureSystem, SparseSystem, System, gram_system
 from ._working import Working

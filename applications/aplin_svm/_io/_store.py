@@ -13,12 +13,13 @@ from sklearn.utils.validation import check_is_fitted
 from aplin import InputError
 from aplin.shell import read_archive, write_archive
 
-from ._estimators import MISVC, POOLINGS, SetSVC
-from ._fitting import SOLVER_KEYWORDS, check_choice, check_range, checked_options
-from ._io import Layout
-from ._kernels import Kernel
-from ._model import MAX_FEATURES, as_sets
-from ._tables import PerPoint
+from .._estimators._classifiers import MISVC, POOLINGS, SetSVC
+from .._estimators._fitting import SOLVER_KEYWORDS, checked_options
+from .._estimators._tables import PerPoint
+from .._model._checks import check_choice, check_range
+from .._model._kernels import Kernel
+from .._model._sets import MAX_FEATURES, as_sets
+from ._read import Layout
 
 KIND, VERSION = "aplin svm model", 1
 ESTIMATORS = {"SetSVC": SetSVC, "MISVC": MISVC}

@@ -15,12 +15,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from aplin import InputError
 from aplin.engine import Options, solve
 
+from .._model._checks import check_range
+from .._model._collection import Collection, is_collection
+from .._model._sets import CHUNK, MAX_VALUE, Sets, as_sets
+from .._problem._dual import Settings
+from .._problem._training import Contest, Training
 from ._budget import fit_in_turn, time_left
-from ._collection import Collection, is_collection
-from ._dual import Settings
-from ._fitting import Dataset, check_range, checked_options
-from ._model import CHUNK, MAX_VALUE, Sets, as_sets
-from ._problem import Contest, Training
+from ._fitting import Dataset, checked_options
 from ._result import fitted_attributes, warm_starts
 
 
@@ -87,9 +88,7 @@ class SetClassifier(ClassifierMixin, BaseEstimator):
         contests = data.contests(source, C, side, settings)
         starts = None
         if hasattr(earlier, "support_points_") and np.array_equal(earlier.classes_, data.classes):
-            starts = warm_starts(
-                earlier, contests, source.starts, data.sizes, C / earlier._fitted_C
-            )
+            starts = warm_starts(earlier, contests, source.starts, data.sizes, C)
         description = data.description(C, side, self.fit_intercept) if options.checkpoint else []
         result = solve(Training(source, contests, starts, description), options, warning=None)
 

@@ -192,7 +192,7 @@ class Training(Problem):
                 rows.shape == alpha.shape == (rows.size,)
                 and witnesses.shape == first.shape
                 and (np.diff(rows, prepend=-1, append=self.source.starts[-1]) > 0).all()
-                and ((alpha >= 0) & (alpha < math.inf)).all()
+                and ((alpha >= 0) & (alpha <= 1.001 * contest.dual.whole.cost.max())).all()
                 and ((first <= witnesses) & (witnesses < stop)).all()
                 and 0 <= rounds < 2**31
             ):

@@ -13,10 +13,10 @@ import numpy as np
 from aplin import InputError
 from aplin.runtime import Pool, kernel
 
+from .._model._kernels import TILE_COLUMNS, Kernel
+from .._model._sets import MAX_VALUE, Matrix
 from ._blocks import GramSpace
-from ._kernels import TILE_COLUMNS, Kernel
 from ._linear import JOINT_WIDTH, MAX_SHARDS, Function
-from ._model import MAX_VALUE, Matrix
 from ._systems import System, gram_system
 from ._working import Working
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from aplin import InputError
 
-from ._model import MAX_FEATURES, MAX_VALUE, starts_of
+from .._model._sets import MAX_FEATURES, MAX_VALUE, starts_of
 
 #: Lines converted at a time, which bounds the memory of their tokens.
 BATCH = 10_000

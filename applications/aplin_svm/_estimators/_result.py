@@ -6,8 +6,8 @@ import numpy as np
 
 from aplin import Result
 
-from ._gram import Gram
-from ._problem import Contest, Start
+from .._problem._gram import Gram
+from .._problem._training import Contest, Start
 
 #: A model has collapsed if the scores of all points lie this close together, and |w|² is below this
 #: share of Σα²|x|², which is what points in random directions would give.
@@ -63,7 +63,7 @@ def witnesses_of(contests: list[Contest], starts: np.ndarray) -> np.ndarray:
 
 
 def warm_starts(
-    earlier: Any, contests: list[Contest], starts: np.ndarray, sizes: np.ndarray, growth: float
+    earlier: Any, contests: list[Contest], starts: np.ndarray, sizes: np.ndarray, C: float
 ) -> list[Start]:
     """Carry an earlier fit's α and witnesses to the points at the same positions, where any are."""
     sets, points = earlier.support_points_.T
@@ -73,13 +73,21 @@ def warm_starts(
     witnesses = np.full(len(sizes), -1)
     known = getattr(earlier, "witnesses_", witnesses)[: len(sizes)]
     witnesses[: len(known)] = known
-    found = []
+    growth, found = _growth(earlier, C), []
     for contest, amounts in zip(contests, earlier.dual_coef_):
         own = witnesses[contest.witnessed]
         usable = len(own) and ((own >= 0) & (own < sizes[contest.witnessed])).all()
         chosen = starts[:-1][contest.witnessed] + own if usable else None
         found.append(Start(rows, growth * np.abs(amounts[exists]), chosen))
     return found
+
+
+def _growth(earlier: Any, C: float) -> float:
+    """Return the best factor on α that a new C allows. Separable data wants none, noisy data all."""
+    mass = float(np.abs(earlier.dual_coef_).sum())
+    squared_norm = 2 * (mass - earlier.history_[-1].details["bound"])
+    allowed = C / earlier._fitted_C
+    return allowed if allowed * squared_norm <= mass else max(mass / squared_norm, min(allowed, 1))
 
 
 def has_collapsed(contest: Contest) -> bool:

@@ -9,39 +9,24 @@ import numpy as np
 from aplin import InputError
 from aplin.engine import Options
 
-from ._cluster import Cluster, cut
-from ._collection import Collection, is_collection
-from ._dual import Settings
-from ._gram import Gram
-from ._kernels import KERNELS, Kernel, scale_gamma
-from ._labels import encode_labels, set_weights
-from ._linear import Linear, centre_of
-from ._local import Local
-from ._model import MAX_VALUE, Sets, as_sets, pulled, with_means
-from ._problem import Contest, Source
-from ._working import Task
+from .._model._checks import check_choice, check_range
+from .._model._collection import Collection, is_collection
+from .._model._kernels import KERNELS, Kernel, scale_gamma
+from .._model._labels import encode_labels, set_weights
+from .._model._sets import MAX_VALUE, Sets, as_sets, pulled, with_means
+from .._problem._cluster import Cluster, cut
+from .._problem._dual import Settings
+from .._problem._gram import Gram
+from .._problem._linear import Linear, centre_of
+from .._problem._local import Local
+from .._problem._training import Contest, Source
+from .._problem._working import Task
 
 SOLVER_KEYWORDS = (
     *("tol", "method", "max_iter", "time_limit", "callback", "verbose"),
     *("n_jobs", "random_state", "client", "checkpoint"),
 )
 MAX_DEGREE = 100
-
-
-def check_range(name: str, value: Any, low: float, high: float) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not low <= float(value) <= high
-    ):
-        raise InputError(f"{name} is {value!r}: give a number from {low:g} to {high:g}")
-
-
-def check_choice(name: str, value: Any, choices: tuple[str, ...], others: str = "") -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(
-            f"{name} is {value!r}: choose from {', '.join(map(repr, choices))}{others}"
-        )
 
 
 def checked_options(model: Any) -> Options:

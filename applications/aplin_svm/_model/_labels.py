@@ -9,7 +9,7 @@ from sklearn.utils.validation import column_or_1d
 
 from aplin import InputError
 
-from ._model import MAX_VALUE
+from ._sets import MAX_VALUE
 
 
 def encode_labels(y: Any, count: int) -> tuple[np.ndarray, np.ndarray]:

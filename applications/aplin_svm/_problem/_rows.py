@@ -7,7 +7,7 @@ from scipy import sparse
 
 from aplin.runtime import compiled, jitable, kernel, prefetch
 
-from ._model import Matrix
+from .._model._sets import Matrix
 
 #: Bytes in a cache line, and how much of a row to prefetch: the hardware follows on from there.
 LINE, PREFETCH_BYTES = 64, 1024

@@ -1,0 +1,1 @@
+"""Validated input: sets, labels, weights and kernels."""

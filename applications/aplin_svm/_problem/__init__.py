@@ -1,0 +1,1 @@
+"""What the engine sees: the dual problem, its steps and its pricing."""
