@@ -25,7 +25,7 @@ def linear_bracket(model, sets, y, weights=None):
         alpha = alpha * [min(masses.values()) / masses[s] for s in sign[owners]]
     support = np.array([sets[i][k] for i, k in model.support_points_]).reshape(-1, len(w))
     v = (alpha * sign[owners]) @ support
-    return w @ w / 2 + cost @ slack, alpha.sum() - v @ v / 2
+    return w @ w / 2 + cost @ slack, max(alpha.sum() - v @ v / 2, 0)
 
 
 def assert_certified(model, sets, y, weights=None):

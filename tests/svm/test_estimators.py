@@ -131,6 +131,14 @@ def test_misvc_finds_the_witnesses():
     assert np.array_equal(mirrored.predict(sets), names) and verify(mirrored, sets, names).ok
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_misvc_converges_from_a_collapsed_start_with_uneven_weights(seed):
+    sets, _ = make_sets(700, (1, 11), 2, separation=0, spread=0.5, random_state=seed)
+    weights = np.random.default_rng(seed).choice([0, 1e-3, 1, 50], 700)
+    model = MISVC(C=0.01).fit(sets, np.arange(700) < 70, weights)
+    assert model.status_ == "converged"
+
+
 def test_misvc_ends_with_each_witness_the_best_point(data):
     sets, y = public_sets(data, "elephant")
     model = MISVC(C=0.1).fit(sets, y)

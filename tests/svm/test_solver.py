@@ -152,6 +152,49 @@ def test_an_early_stop_reports_its_true_gap(method, max_iter):
     assert_certified(model, sets, y)
 
 
+def test_an_outlier_and_a_large_c_converge():
+    sets, y = make_sets(30, (1, 5), 5, separation=1, spread=0.1)
+    sets[0] = sets[0] * 1e4
+    model = SetSVC(C=1e3).fit(sets, y)
+    assert model.status_ == "converged"
+    assert_certified(model, sets, y)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_intercept_moves_when_the_points_are_tiny(method):
+    X, y = np.array([[1e-3], [0.0], [-1e-3]]), [1, 0, 0]
+    assert SetSVC(method=method, tol=1e-2).fit(X, y).status_ == "converged"
+
+
+@pytest.mark.filterwarnings("ignore:The model has collapsed")
+def test_alpha_stays_feasible_when_nearly_all_points_are_support():
+    sets, y = make_sets(700, (1, 11), 2, separation=0, spread=2)
+    model = SetSVC(C=1e4).fit(sets, y)
+    assert model.status_ == "converged"
+    assert_certified(model, sets, y)
+
+
+@pytest.mark.parametrize("kernel", ["linear", "rbf"])
+@pytest.mark.parametrize("fit_intercept", [True, False])
+def test_a_hard_margin_converges(kernel, fit_intercept):
+    sets, y = make_sets(40, (1, 4), 8, separation=8)
+    model = SetSVC(kernel=kernel, fit_intercept=fit_intercept, C=1e12).fit(sets, y)
+    assert model.status_ == "converged"
+    margins = [own * (2 * label - 1) for own, label in zip(model.point_scores(sets), y)]
+    assert np.concatenate(margins).min() == pytest.approx(1, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.filterwarnings("ignore")
+def test_cancellation_does_not_pass_for_convergence(seed):
+    sets, y = make_sets(12, 1, 3, separation=1, random_state=seed)
+    sets[0] = sets[0] * 1e5
+    model = SetSVC(C=1e4).fit(sets, y)
+    objective, bound = linear_bracket(model, sets, y)
+    assert model.objective_ == pytest.approx(objective, rel=1e-7)
+    assert model.status_ != "converged" or objective - bound < 1.1e-6 * objective
+
+
 def test_an_unreachable_tol_ends_soon():
     sets, y = make_sets(40, (1, 5), 4, separation=1.5)
     with pytest.warns(ConvergenceWarning, match="Stalled"):

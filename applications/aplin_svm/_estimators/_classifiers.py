@@ -13,7 +13,7 @@ from .._model._sets import Sets, pulled
 from .._problem._training import Contest
 from ._base import SetClassifier
 from ._fitting import Dataset
-from ._result import has_collapsed, witnesses_of
+from ._result import witnesses_of
 
 POOLINGS = ("mean", "midrange")
 
@@ -89,7 +89,7 @@ class SetSVC(SetClassifier):
         self._fitted_pull = data.pull
         if self.status_ != "converged" or data.pull == 1 or data.sizes.max() == 1:
             return
-        collapsed = [has_collapsed(contest) for contest in contests]
+        collapsed = [contest.dual.has_collapsed() for contest in contests]
         if any(collapsed):
             which = f" for {self.classes_[collapsed].tolist()}" if len(contests) > 1 else ""
             warnings.warn(

@@ -9,9 +9,6 @@ from aplin import Result
 from .._problem._gram import Gram
 from .._problem._training import Contest, Start
 
-#: A model has collapsed if the scores of all points lie this close together, and |w|² is below this
-#: share of Σα²|x|², which is what points in random directions would give.
-COLLAPSED_RANGE, COLLAPSED_NORM = 0.05, 0.01
 LOCAL = " The optimum is local: the gap certifies the best model for these witnesses."
 
 
@@ -83,15 +80,8 @@ def warm_starts(
 
 
 def _growth(earlier: Any, C: float) -> float:
-    """Return the best factor on α that a new C allows. Separable data wants none, noisy data all."""
+    """Return the best factor on α that a new C allows. Separable data wants 1, noisy data all."""
     mass = float(np.abs(earlier.dual_coef_).sum())
     squared_norm = 2 * (mass - earlier.history_[-1].details["bound"])
     allowed = C / earlier._fitted_C
     return allowed if allowed * squared_norm <= mass else max(mass / squared_norm, min(allowed, 1))
-
-
-def has_collapsed(contest: Contest) -> bool:
-    dual = contest.dual
-    rows, amounts, scores = dual.function[:3]
-    unaligned = float(amounts**2 @ dual.geometry.norms[rows])
-    return bool(np.ptp(scores) < COLLAPSED_RANGE and dual.squared_norm < COLLAPSED_NORM * unaligned)

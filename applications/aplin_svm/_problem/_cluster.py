@@ -174,7 +174,7 @@ class RemoteDual(Dual):
         quotas = np.ceil(max(len(self.held), SEED_POINTS) * shares).astype(int).tolist()
         requests = zip(self._models(self.whole), self.cluster.scatter(self.held), quotas)
         losses, rows, points = zip(*pool.map(Shard.price, list(requests)))
-        bracket = Bracket(self.squared_norm / 2 + sum(losses), bound, self.intercept)
+        bracket = Bracket(self.function.squared_norm / 2 + sum(losses), bound, self.intercept)
         if bracket.gap > self.settings.tol:
             self._renew(self.cluster.join(rows), points)
         return bracket

@@ -38,8 +38,12 @@ GRAM_TARGET, GRAM_SWEEPS = 0.01, 200
 JOINT_DEPTH = 1e-4
 #: On up to SMALL points it goes as far as it can, since a few more steps cost next to nothing.
 SMALL, FULL_DEPTH = 100, 1e-20
-#: A joint step is kept unless it raises the objective by more than this share.
+#: A joint step may fall short of the best bound by this share, and still be kept.
 ROUNDING = 1e-13
+EPSILON = float(np.finfo(float).eps)
+#: A model has collapsed if the scores of all points lie this close together, and |w|² is below this
+#: share of Σα²|x|², which is what points in random directions would give.
+COLLAPSED_RANGE, COLLAPSED_NORM = 0.05, 0.01
 
 
 class Settings(NamedTuple):
@@ -57,9 +61,8 @@ class Bracket(NamedTuple):
 
     @property
     def gap(self) -> float:
-        if self.objective == 0:
-            return 0.0
-        return float(np.maximum((self.objective - self.bound) / abs(self.objective), 0.0))
+        """A bound above the objective shows rounding error, which counts as a gap as well."""
+        return abs(self.objective - self.bound) / (abs(self.objective) or 1.0)
 
 
 class Dual:
@@ -81,16 +84,19 @@ class Dual:
         self.expired: Callable[[], bool] = lambda: False
         self._cycle: Pairwise | Toward | None = None
         self._stages = 0
+        self._largest_cost = float(task.cost.max())
 
     @property
     def penalty(self) -> float:
-        return self.settings.fit_intercept * self.geometry.penalty * (self.geometry.spread or 1.0)
+        """ρ. Where a small C cuts steps short anyway, a larger one costs the sweeps nothing."""
+        scale = max(self.geometry.spread, 1 / self._largest_cost)
+        return self.settings.fit_intercept * self.geometry.penalty * scale
 
     def load(self, rows: np.ndarray, alpha: np.ndarray, pool: Pool) -> None:
         """Move to a feasible point, given by its support."""
         self.alpha = np.zeros(len(self.geometry.norms))
         self.alpha[rows] = alpha
-        self.multiplier = None
+        self.multiplier, self._best_bound = None, 0.0
 
     def support(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the last pricing's support points, and their αy."""
@@ -99,6 +105,13 @@ class Dual:
     def best_points(self, task: Task, pool: Pool) -> np.ndarray:
         """Return the point of greatest y·score in each of the task's ranges."""
         return worst_points(task._replace(sign=-task.sign), self.function.scores)[0]
+
+    def has_collapsed(self) -> bool:
+        """Return whether the last pricing found w ≈ 0, and not merely because C is small."""
+        rows, amounts, scores = self.function[:3]
+        unaligned = float(amounts**2 @ self.geometry.norms[rows])
+        is_flat = float(np.ptp(scores)) < COLLAPSED_RANGE
+        return is_flat and self.function.squared_norm < COLLAPSED_NORM * unaligned
 
     def price(self, pool: Pool) -> Bracket:
         bracket = self._evaluate(pool)
@@ -117,19 +130,22 @@ class Dual:
 
     def _certify(self) -> Bracket:
         """The objective at (w, the best b), and the dual's value at α made feasible."""
-        rows, amounts, scores, sides = self.function[:4]
-        margins = worst_points(self.task, scores)[1]
+        function, amounts = self.function, self.function.amounts
+        margins = worst_points(self.task, function.scores)[1]
         self.intercept = best_intercept(self.task, margins) if self.penalty else 0.0
         self.imbalance = float(amounts.sum()) if self.penalty else 0.0
-        products, mass = amounts * scores[rows], float(np.abs(amounts).sum())
-        self.squared_norm = float(products.sum())
-        bound = mass - self.squared_norm / 2
-        if excess := abs(self.imbalance):  # Scale down the heavier class, so that Σαy = 0.
-            cut = 2 * excess / (mass + excess)
-            bound += cut * products[amounts * self.imbalance > 0].sum() - excess
-            bound -= cut**2 * sides[int(self.imbalance < 0)] / 2
-        loss = total_loss(self.task, margins, self.intercept)
-        self.bracket = Bracket(self.squared_norm / 2 + loss, float(bound), self.intercept)
+        mass, excess = float(np.abs(amounts).sum()), abs(self.imbalance)
+        bound = mass - function.squared_norm / 2
+        if excess:  # Scale down the heavier class, so that Σαy = 0.
+            cut, heavy = 2 * excess / (mass + excess), int(self.imbalance < 0)
+            bound += cut * function.overlaps[heavy] - cut**2 * function.sides[heavy] / 2 - excess
+        # Rounding may hide a little loss in each set at or within the margin. It is charged to the
+        # gap, as a huge C or a huge kernel would otherwise make noise look like convergence.
+        noise = EPSILON * (1 + abs(self.intercept) + function.magnitude)
+        bound -= noise * (self.task.cost @ (margins + self.task.sign * self.intercept < 1 + noise))
+        self._best_bound = max(self._best_bound, float(bound))
+        objective = function.squared_norm / 2 + total_loss(self.task, margins, self.intercept)
+        self.bracket = Bracket(objective, max(float(bound), 0.0), self.intercept)
         return self.bracket
 
     def prepare(self) -> np.ndarray:
@@ -214,6 +230,7 @@ class Dual:
         self.expired, working = expired, self._working
         if not self._joint or len(working.rows) == 0:
             return False
+        is_repeat = self.ledger.last_joint == self._joint == "path"
         self.ledger.record_joint(self._joint)
         penalty = JOINT_PENALTY[self._joint] * self.penalty
         step: Smoothing | CentralPath
@@ -226,23 +243,45 @@ class Dual:
             depth = JOINT_DEPTH * self.settings.tol if len(working.rows) > SMALL else 0.0
             alpha = step.run(max(depth, FULL_DEPTH) * self.bracket.objective, expired)
         shift = float(step.weights[-1]) if penalty else 0.0
-        if not self._rise(alpha, shift) < ROUNDING * self.bracket.objective:
+        moved = self._value(alpha, shift) > (1 - ROUNDING) * self._best_bound
+        if moved:
+            self.alpha[working.rows] = alpha
+        if not (is_repeat and self._clear_margin()) and not moved:
             return False
-        self.alpha[working.rows] = alpha
-        self.multiplier = None  # The step's own can be wild, if its points cannot balance.
+        self.multiplier = None
         return True
 
-    def _rise(self, alpha: np.ndarray, shift: float) -> float:
-        """Return the augmented objective's change, if the multiplier is the intercept + `shift`."""
-        working = self._working
+    def _clear_margin(self) -> bool:
+        """If no set has spent its C, scale α up a little, so that no margin is short by rounding.
+
+        The objective charges C for each unit short, which a large C makes more than `tol` allows.
+        """
+        task, growth = self.task, 1 + min(self.settings.tol, 1e-6) / 4
+        rows = np.flatnonzero(self.alpha > 0)
+        if (
+            growth * np.bincount(task.owners(rows), self.alpha[rows], len(task.cost)) > task.cost
+        ).any():
+            return False
+        self.alpha *= growth
+        return True
+
+    def _value(self, alpha: np.ndarray, shift: float) -> float:
+        """Return the dual's value at a joint step's α, less the price of what is left of Σαy.
+
+        Only a value that beats every bound so far keeps the step. The working set may be too small
+        to restore the balance well, and the step then does harm.
+        """
+        working, function = self._working, self.function
         change = alpha - working.atoms["alpha"]
         moved = np.flatnonzero(change)
         amounts = change[moved] * working.signs()[moved]
-        tilt = float(amounts.sum())
-        rise = change @ working.atoms["slope"] + tilt * (
-            shift + self.penalty * (self.imbalance + tilt / 2)
-        )
-        return float(rise) + self.geometry.squared_norm(working.rows[moved], amounts) / 2
+        value = np.abs(function.amounts).sum() - function.squared_norm / 2
+        value -= change @ working.atoms["slope"]
+        value -= self.geometry.squared_norm(working.rows[moved], amounts) / 2
+        if self.penalty:
+            left = abs(self.imbalance + amounts.sum())
+            value -= self.intercept * self.imbalance + left * max(abs(shift) - 1, 0)
+        return float(value)
 
     def step_all(self) -> bool:
         """The classical step, with an exact line search."""

@@ -131,8 +131,10 @@ class Gram:
     def _function(
         self, rows: np.ndarray, amounts: np.ndarray, parts: np.ndarray, fresh: bool
     ) -> Function:
-        sides = (self._by_class(rows, amounts) * parts).sum(axis=1)
-        return Function(rows, amounts, parts.sum(axis=0), sides, parts, fresh)
+        table, scores = self._by_class(rows, amounts), parts.sum(axis=0)
+        overlaps, sides = table @ scores, (table * parts).sum(axis=1)
+        norm, magnitude = float(overlaps.sum()), float(np.abs(parts[:, rows]).max(initial=0))
+        return Function(rows, amounts, scores, parts, norm, overlaps, sides, magnitude, fresh)
 
     def evaluate(
         self, rows: np.ndarray, amounts: np.ndarray, pool: Pool, earlier: Function | None = None

@@ -18,7 +18,8 @@ RECENTRE = 0.3
 #: Steps stop this share of the way to the boundary.
 TO_BOUNDARY = 0.995
 #: A proximal term, relative to the points' squared norms, that keeps the system well posed.
-RIDGE = 1e-11
+#: It grows whenever a factorisation fails.
+RIDGE, MAX_RIDGE = 1e-13, 1e-7
 
 
 class Direction(NamedTuple):
@@ -47,7 +48,10 @@ class CentralPath:
         self.owner = np.concatenate([working.owners(), np.arange(len(self.blocks))])
         self.origin = np.concatenate([working.atoms["alpha"], self.blocks["slack"]])
         self.origin_slope = np.concatenate([slopes, np.zeros(len(self.blocks))])
-        self.norm = float(working.atoms["norm"].mean()) or 1.0
+        norms = working.atoms["norm"]
+        usual = float(np.median(norms)) or float(norms.mean()) or 1.0
+        self.norm = np.concatenate([np.maximum(norms, usual), np.full(len(self.blocks), usual)])
+        self.ridge = RIDGE
         self.budget = working.masses()
 
         centre = (self.budget / np.bincount(self.owner))[self.owner]
@@ -63,7 +67,7 @@ class CentralPath:
     def run(self, goal: float, expired: Callable[[], bool]) -> np.ndarray:
         """Step until the restricted gap is below `goal`. Return the working set's new α."""
         # An error in α shows in the slopes times the squared norm.
-        goal /= 1 + self.norm * self.budget.mean()
+        goal /= 1 + self.norm.mean() * self.budget.mean()
         with np.errstate(all="ignore"):  # A step that is not finite is refused.
             for _ in range(MAX_STEPS):
                 if expired() or not self._step() or self.mass @ self.price <= goal:
@@ -72,9 +76,10 @@ class CentralPath:
 
     def _step(self) -> bool:
         mass, price, owner, count = self.mass, self.price, self.owner, self.count
-        ease = mass / (price + RIDGE * self.norm * mass)
+        ease = mass / (price + self.ridge * self.norm * mass)
         if not self.system.factorise(self.blocks, ease):
-            return False
+            self.ridge *= 30
+            return self.ridge < MAX_RIDGE
         total_ease = self._per_set(ease)
         unspent = self.budget - self._per_set(mass)
         slope_error = self.origin_slope - self.level[owner] - price

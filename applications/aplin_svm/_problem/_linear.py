@@ -28,8 +28,11 @@ class Function(NamedTuple):
     rows: np.ndarray  # The support points,
     amounts: np.ndarray  # and their αy.
     scores: np.ndarray  # At every point.
-    sides: np.ndarray  # |f₊|² and |f₋|², the squared norms of the two classes' parts.
-    parts: np.ndarray  # f₊ and f₋: as weights if the kernel is linear, or else as scores.
+    parts: np.ndarray  # The classes' parts f₊ and f₋: weights if the kernel is linear, else scores.
+    squared_norm: float
+    overlaps: np.ndarray  # ⟨f, f₊⟩ and ⟨f, f₋⟩.
+    sides: np.ndarray  # |f₊|² and |f₋|².
+    magnitude: float  # Of the terms that sum to a score, which sets its rounding error.
     fresh: bool = True  # Whether it was computed from α alone, not by updating an earlier one.
 
 
@@ -84,9 +87,12 @@ class Linear:
     ) -> Function:
         """Return the function with these coefficients. An earlier one would spare nothing."""
         parts, scores = self.combine(rows, amounts), np.zeros(len(self.norms))
+        weights = parts[0] + parts[1]
         if len(rows):
-            pool.map(_score_shard, [(self.rows, parts[0] + parts[1], scores)] * len(pool))
-        return Function(rows, amounts, scores, np.einsum("ij,ij->i", parts, parts), parts)
+            pool.map(_score_shard, [(self.rows, weights, scores)] * len(pool))
+        norm, sides = float(weights @ weights), np.einsum("ij,ij->i", parts, parts)
+        magnitude = (norm * self.spread) ** 0.5
+        return Function(rows, amounts, scores, parts, norm, parts @ weights, sides, magnitude)
 
     def squared_norm(self, rows: np.ndarray, amounts: np.ndarray) -> float:
         weights = self.combine(rows, amounts).sum(axis=0)

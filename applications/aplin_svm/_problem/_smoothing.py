@@ -46,8 +46,13 @@ def project_set(mass: np.ndarray, slack: float, total: float) -> None:
         if not (above - total) / count > level:
             break
         level = (above - total) / count
+    spent = 0.0
     for k in range(len(mass)):
         mass[k] = max(mass[k] - level, 0.0)
+        spent += mass[k]
+    if spent > total:  # By rounding, as the values dwarf the total when the band is narrow.
+        for k in range(len(mass)):
+            mass[k] *= total / spent
 
 
 @kernel

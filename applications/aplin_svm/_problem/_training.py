@@ -17,6 +17,9 @@ from ._blocks import Toward
 from ._dual import Bracket, Dual, Settings
 from ._working import Task
 
+#: A bound below this share of the objective is too far off for its growth to count as progress.
+HOPELESS = 1e-7
+
 
 class Source(Protocol):
     """The points, in this process or on a cluster."""
@@ -82,10 +85,18 @@ class Contest:
         objective, bound, _ = self.bracket
         self.best = Bracket(min(objective, self.best.objective), max(bound, self.best.bound))
 
+    def progress(self) -> float:
+        """Return a count that rises with each round, and each 1% gained on the gap or the bound."""
+        gap = min(max(self.best.gap, 1e-300), 1 - HOPELESS)
+        return 1e6 * self.rounds + 100 * math.log((1 - gap) / gap) // 1
+
     def _choose_witnesses(self, pool: Pool) -> bool:
         """Give each witness's mass to its set's best point. Return whether any differs."""
         task, witnessed = self.dual.whole, self.witnessed
-        best = self.dual.best_points(self.candidates, pool)
+        if self.dual.has_collapsed():  # The scores are rounding noise, which must not decide.
+            best = task.first if self.rounds else self.candidates.first
+        else:
+            best = self.dual.best_points(self.candidates, pool)
         if np.array_equal(best[witnessed], task.first[witnessed]):
             return False
         # Under a nonlinear kernel a mean can score above all its points, so it sets no standard.
@@ -146,7 +157,7 @@ class Training(Problem):
             objective=sum(bracket.objective for bracket in brackets),
             block_gaps=block_gaps,
             oracle_calls=len(moved) * len(self.dual.whole.first),
-            merit=sum(contest.best.gap - 2 * contest.rounds for contest in self.contests),
+            merit=-sum(contest.progress() for contest in self.contests),
             details=details,
         )
 
