@@ -72,6 +72,10 @@ def musk2():
     scaled = svm_data.standardised(sets)
     yield from against_clarabel("Musk2", scaled, y)
     yield Row("Musk2 unscaled, gap 1e-6", ours(sets, y)[0])
+    Cs = np.geomspace(0.01, 10, 10)
+    warm, _ = best_time(lambda: SetSVC().path(scaled, y, Cs))
+    cold, _ = best_time(lambda: [SetSVC(C=C).fit(scaled, y) for C in Cs])
+    yield versus("Musk2, a path over 10 values of C", warm, "separate fits", cold)
     for method in ("corrective", "adaptive", "full", "random"):
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

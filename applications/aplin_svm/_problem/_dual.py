@@ -34,6 +34,8 @@ JOINT_PENALTY = {"smoothing": 1e6, "path": 1e12}
 TARGET, PASSES = 0.02, 5
 #: On a Gram matrix, visits are cheap beside the pricing that follows.
 GRAM_TARGET, GRAM_SWEEPS = 0.01, 200
+#: The plain methods update b once their gaps sum to less than ρ(Σαy)² and this share of |Σαy|.
+PLAIN_PATIENCE = 0.1
 #: The central path aims this far below `tol`: rounding α to exact zeros costs some digits.
 JOINT_DEPTH = 1e-4
 #: On up to SMALL points it goes as far as it can, since a few more steps cost next to nothing.
@@ -168,6 +170,7 @@ class Dual:
         return self._working.gaps
 
     def _choose(self) -> np.ndarray:
+        """Decide between sweeps and a joint step, and return the points for it."""
         task, geometry = self.task, self.geometry
         ranks, free = np.full(len(self.alpha), np.inf), np.zeros(len(self.alpha), bool)
         entering = schedule.entering_per_set(len(task.first))
@@ -303,12 +306,11 @@ class Dual:
     def update_multiplier(self) -> bool:
         if not self.penalty or self._joint:
             return False
-        if not self.settings.corrective:
-            # The plain methods leave Σαy noisy. Wait until it is more than their own error.
-            if self._working.gaps.sum() > 10 * self.penalty * self.imbalance**2 + abs(
-                self.imbalance
-            ):
-                return False
+        # The plain methods leave Σαy noisy. They wait until it outweighs their own error.
+        excess = abs(self.imbalance)
+        signal = self.penalty * excess**2 + PLAIN_PATIENCE * excess
+        if not self.settings.corrective and self._working.gaps.sum() > signal:
+            return False
         shifted = self._shifted if self._cycle is None else float(self._cycle.space.intercept[0])
         changed, self.multiplier = shifted != self.multiplier, shifted
         return changed

@@ -64,6 +64,7 @@ class Gram:
     threshold = 0.5
     #: Points are not centred here, and most of their norm is a part that they share.
     penalty = 0.5
+    #: The features are implicit, and never fewer than the points of a joint step.
     width = JOINT_WIDTH
 
     def __init__(self, points: Matrix, function: Kernel, cache_bytes: float) -> None:
@@ -124,6 +125,7 @@ class Gram:
         pool.map(self._update_shard, [update] * len(pool))
 
     def _by_class(self, rows: np.ndarray, amounts: np.ndarray) -> np.ndarray:
+        """Return the coefficients of all points: the positive in row 0, the negative in row 1."""
         table = np.zeros((2, len(self.norms)))
         table[(amounts < 0).astype(int), rows] = amounts
         return table

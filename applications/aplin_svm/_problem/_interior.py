@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._systems import System
+from ._systems import PointSystem, System
 from ._working import Working
 
 MAX_STEPS = 60
@@ -96,6 +96,11 @@ class CentralPath:
             weights = self.system.solve(moved[:count], self.weights, self.imbalance)
             force[:count] -= self.system.slopes(weights)
             change, level = respond(force)
+            if isinstance(self.system, PointSystem):
+                # Here the weights are the move itself, without the noise that a large ease adds.
+                loose = np.flatnonzero((ease * self.norm).reshape(2, count).min(axis=0) > 1)
+                change[loose] = (self.weights + weights)[loose] - (mass - self.origin)[loose]
+                change[count + loose] = unspent[loose] - change[loose]
             return Direction(change, (wanted - price * change) / mass, level, weights)
 
         def reach(direction: Direction) -> float:

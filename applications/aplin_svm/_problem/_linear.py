@@ -66,6 +66,7 @@ class Linear:
         self.joint_capacity = (
             JOINT_WIDTH if self.width > JOINT_WIDTH else JOINT_ENTRIES // max(self.width, 16)
         )
+        # Nanoseconds to score a point, roughly.
         self._row_cost = 15 + points.size / len(self.norms) * (
             1 if sparse.issparse(points) else 0.2
         )

@@ -49,6 +49,7 @@ def path_cost(count: int, width: int, single: bool) -> float:
 
 
 def smoothing_cost(one_pass: float, count: int, width: int) -> float:
+    """Estimate smoothing in nanoseconds: some 10 passes over the points, and 20 Hessians."""
     rows = min(15 * width, count / 6)
     return 10 * one_pass + 20 * (2e5 + rows * (4 * width + 0.025 * width**2))
 

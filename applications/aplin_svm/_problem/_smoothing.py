@@ -141,6 +141,7 @@ class Smoothing:
         self.alpha = alpha
 
     def _gather(self, chosen: np.ndarray) -> Working:
+        """With signs of +1 and an intercept of 1, scores are slopes. Norms are not needed here."""
         return gather(self.task, self.alpha, self.slopes, 1.0, self.slopes, chosen)
 
     def _rank(self, entering: int) -> tuple[np.ndarray, np.ndarray]:
