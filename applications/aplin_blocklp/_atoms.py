@@ -8,6 +8,10 @@ from aplin.runtime import kernel
 
 from ._blocks import BlockData, Sparse
 
+#: A sum below this share of its terms is zero. Left in a ray, the residue of rounding would be
+#: multiplied by any weight, and could meet a row that the true ray cannot.
+CANCELLED = 1e-13
+
 
 class Atoms(NamedTuple):
     block: np.ndarray
@@ -33,29 +37,36 @@ def make_atoms(
     count = len(blocks)
     usage = empty_sparse(count, min(count * n_linking, len(data.linking.value)) + 1)
     atoms = Atoms(blocks, is_ray, np.zeros(count), usage, empty_sparse(count, len(x)))
-    _fill_atoms(data, x, atoms, np.zeros(n_linking))
+    _fill_atoms(data, x, atoms, *np.zeros((2, n_linking)))
     return atoms._replace(usage=trimmed(atoms.usage), x=trimmed(atoms.x))
 
 
 @kernel
-def _fill_atoms(data: BlockData, x: np.ndarray, atoms: Atoms, sums: np.ndarray) -> None:
+def _fill_atoms(
+    data: BlockData, x: np.ndarray, atoms: Atoms, sums: np.ndarray, terms: np.ndarray
+) -> None:
     linking, usage = data.linking, atoms.usage
     used = held = 0
     for atom in range(len(atoms.block)):
-        block, first = atoms.block[atom], held
+        block, first, size = atoms.block[atom], held, 0.0
         for column in range(data.column_start[block], data.column_start[block + 1]):
             if x[column] != 0:
                 atoms.x.place[held], atoms.x.value[held] = column, x[column]
                 held += 1
                 atoms.cost[atom] += data.cost[column] * x[column]
+                size += abs(data.cost[column] * x[column])
                 for entry in range(linking.start[column], linking.start[column + 1]):
                     sums[linking.place[entry]] += linking.value[entry] * x[column]
+                    terms[linking.place[entry]] += abs(linking.value[entry] * x[column])
+        if abs(atoms.cost[atom]) <= CANCELLED * size:
+            atoms.cost[atom] = 0.0
         for column in atoms.x.place[first:held]:
             for entry in range(linking.start[column], linking.start[column + 1]):
                 row = linking.place[entry]
                 usage.place[used], usage.value[used] = row, sums[row]
-                used += sums[row] != 0  # No branch: whether a row came before is unpredictable.
-                sums[row] = 0.0
+                # No branch, because whether a row came before is unpredictable.
+                used += abs(sums[row]) > CANCELLED * terms[row]
+                sums[row] = terms[row] = 0.0
         usage.start[atom + 1], atoms.x.start[atom + 1] = used, held
 
 

@@ -20,6 +20,8 @@ from ._panels import Panels, add_usage, multiply, spread
 MAX_ITERATIONS = 80
 #: The share of the way to the boundary that a step goes.
 STEP_SHARE = 0.995
+#: A predictor shorter than this says little, and its second-order term is damped.
+SHORT = 0.3
 #: Relative shifts of the diagonal to try, for linking rows that are dependent.
 RIDGES = (1e-15, 1e-12, 1e-9, 1e-6)
 
@@ -47,11 +49,11 @@ class Iterate(NamedTuple):
 
 
 def solve_inner(
-    inner: Inner, accuracy: float, expired: Callable[[], bool]
+    inner: Inner, distance: float, accuracy: float, expired: Callable[[], bool]
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Return w and y, with a duality gap of about `accuracy`; None if time ran out first."""
     panels, rows = inner.panels, len(inner.base)
-    it, prices = _start(inner, accuracy), np.zeros(rows)
+    it, prices = _start(inner, max(distance, 10 * accuracy)), np.zeros(rows)
     wide = (np.diff(panels.support_start) == rows) @ (np.diff(panels.atom_start) - 1)
     factors = np.empty((wide + 1, rows))
     rays = np.flatnonzero(panels.is_ray)
@@ -76,6 +78,8 @@ def solve_inner(
         length = min(1.0, length)
         left = (it.weight + length * it.weight_step) @ (it.slack + length * it.slack_step)
         centring = min(max(left / gap, 0.0) ** 3, 0.9)
+        if length < SHORT:
+            it.weight_step[:] *= length
         # The error falls no faster than the gap. If it did, the two rays of a free column would
         # get slacks near zero and weights without bound.
         mending = 1 - centring
@@ -92,10 +96,14 @@ def solve_inner(
     return it.weight, prices
 
 
-def _start(inner: Inner, accuracy: float) -> Iterate:
-    """Start at y = 0, with weights that favour the cheap atoms and all w z about equal."""
+def _start(inner: Inner, distance: float) -> Iterate:
+    """Start at y = 0, with weights that favour the cheap atoms and all w z about equal.
+
+    Their sum is at least the `distance` to go. A smaller one would have to grow, and the weights
+    of rays would grow with it.
+    """
     panels, size = inner.panels, np.abs(inner.cost)
-    barrier = max(float(np.mean(size * inner.natural)), 10 * accuracy / len(size), 1e-200)
+    barrier = max(float(np.mean(size * inner.natural)), distance / len(size), 1e-200)
     slack = size + barrier / inner.natural
     weight, points = barrier / slack, ~panels.is_ray
     keys, counts = panels.atom_start[:-1], np.diff(panels.atom_start)

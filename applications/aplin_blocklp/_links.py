@@ -24,6 +24,11 @@ class Links(NamedTuple):
         below = self.centre + self.penalty * (activity - self.low)
         return np.maximum(above, 0) + np.minimum(below, 0)
 
+    def price_varies(self, least: np.ndarray, most: np.ndarray) -> np.ndarray:
+        """Return the rows whose price is not the same for all activities between these."""
+        zero = self.centre / self.penalty
+        return (least < most) & ((least + zero < self.low) | (most + zero > self.high))
+
     def signed(self, prices: np.ndarray) -> np.ndarray:
         """Return the nearest prices that give a finite bound: none for a side that is missing."""
         missing = np.isinf(np.where(prices > 0, self.high, self.low))

@@ -11,9 +11,9 @@ from aplin.runtime import Pool
 
 from ._atoms import Store
 from ._blocks import EMPTY, POINT, RAY, VERTEX, Question
-from ._joint import Step
 from ._links import Links, violations
 from ._oracles import Oracles
+from ._restricted import Step
 from ._result import Solution
 from ._source import Parts, Whole
 from ._steering import Reading, Steering, first_penalty
@@ -113,7 +113,15 @@ class Priced(Problem):
         gaps, gain = np.maximum(paid - bounds, 0), float(np.maximum(cutoffs - bounds, 0).sum())
         before, (*_, violation, scale) = self.seen, self.standing
         self.seen = Reading(
-            self.prices, bound, gain, float(gaps.sum()), activity, violation, scale, new_atoms
+            prices=self.prices,
+            bound=bound,
+            predicted=float(cutoffs.sum()) - links.support(self.prices),
+            gain=gain,
+            block_gap=float(gaps.sum()),
+            activity=activity,
+            violation=violation,
+            scale=scale,
+            new_atoms=new_atoms,
         )
         if self.standing.gap <= self.settings.tol:
             self.recheck()
@@ -185,7 +193,7 @@ class Priced(Problem):
         sign = -1.0 if source.maximize else 1.0
         objective = sign * cost + source.offset
         # A constant must not make the gap look small, and a zero optimum needs some unit.
-        scale = max(min(abs(cost), abs(objective)), min(1.0, self.oracles.usual_cost))
+        scale = max(self.weight * min(abs(cost), abs(objective)), min(1.0, self.oracles.usual_cost))
         gap = max(distance / scale, local_violation if tau else violation)
         return Standing(gap, objective, sign * self.bound + source.offset, violation, scale)
 
@@ -198,7 +206,7 @@ class Priced(Problem):
         store, links, source, seen = self.store, self.links, self.source, self.seen
         assert seen is not None
         if self.ray is None and self.bound == -np.inf and (status == RAY).any():
-            if (weights := find_descent(store, links)) is not None:
+            if (weights := find_descent(store, links, self.oracles.usual_cost)) is not None:
                 ray = source.point(self.oracles, store.point(weights), clip=False)
                 self.ray = ray / np.abs(ray).max()
                 self._seek_feasibility()

@@ -9,8 +9,9 @@ import numpy as np
 from aplin.engine import Blocks, Plan, Pricing
 from aplin.runtime import Pool
 
-from ._joint import Goal, joint_step
+from ._joint import joint_step
 from ._pricing import Priced
+from ._restricted import Goal
 from ._shard import Shard
 from ._source import Whole
 from ._state import load_state, save_state
@@ -62,15 +63,17 @@ class Decomposition(Priced):
         gain = seen.gain / seen.scale if seen.gain < np.inf else min(pricing.gap, 1.0)
         accuracy = INEXACT * min(gain, pricing.gap, 1.0) if gain > NEARLY * tol else FINAL * tol
         accuracy = max(accuracy, PRECISION)
+        links, store = self.links, self.store
+        mismatch = (links.prices(seen.activity) - self.prices) ** 2 / links.penalty
+        behind = at.values - ~store.atoms.is_ray * at.values[at.best][store.atoms.block]
         goal = Goal(
             weight=self.weight,
             floor=self.oracles.least_cost,
             accuracy=accuracy * seen.scale,
             violation=max(accuracy, 0.01 * tol),
-            new_atoms=seen.new_atoms,
-            effort=self.steering.effort,
+            distance=float(store.weights @ np.abs(behind) + mismatch.sum() / 2),
         )
-        step = joint_step(self.store, self.links, at, goal, expired)
+        step = joint_step(store, links, at, goal, seen.new_atoms, self.steering.effort, expired)
         self.at = step
         if step is None:
             return False

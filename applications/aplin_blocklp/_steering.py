@@ -17,6 +17,9 @@ GROWTH, PLAIN_GROWTH = 4.0, 1.5
 MOST_GROWTH = 1e14
 #: Stored atoms predicted a rise of the bound. They are trusted if this share of it came true.
 TRUST = 0.5
+#: The blocks have settled once new atoms gain less than this share of what moving p would.
+SETTLED = 0.1
+DOM = 1.0
 
 
 class Reading(NamedTuple):
@@ -24,7 +27,8 @@ class Reading(NamedTuple):
 
     prices: np.ndarray
     bound: float  # The Lagrangian bound at y.
-    gain: float  # How far that lies below what the stored atoms had predicted.
+    predicted: float  # The bound that the stored atoms had given.
+    gain: float  # The difference, summed block by block.
     block_gap: float  # Σ φᵢ
     activity: np.ndarray
     violation: float
@@ -38,25 +42,37 @@ class Steering:
 
     multipliers: bool
     centre_bound: float = -np.inf  # The bound at p.
+    value: float = np.inf  # Of the last joint step's problem, if p and τ are still the same.
     growth: float = 1.0
     effort: float = 1.0  # As in `Goal`.
     violation: float = np.inf  # At the last update of a plain method.
 
     def before_joint_step(self, links: Links, seen: Reading, sampled: bool) -> None:
         """Update as a proximal bundle method does: only if the new prices gave a better bound."""
-        exact = seen.gain <= 1e-12 * seen.scale
-        rise = seen.bound - self.centre_bound
+        pull, rise = _pull(links, seen), seen.bound - self.centre_bound
         if sampled and not rise > 0:
             self.effort *= 2
+        # A ray leaves no bound to judge by. Then the last step's own progress stands in for what
+        # the next would make, which ends a long tail of rays that each change little.
+        value = seen.predicted - pull / 2
+        gain = (
+            seen.gain
+            if seen.gain < np.inf
+            else abs(self.value - value)
+            if value < np.inf
+            else np.inf
+        )
+        self.value = value
+        settled = gain <= max(SETTLED * pull, 1e-12 * seen.scale)
         if not self.multipliers:
             self.centre_bound = max(self.centre_bound, seen.bound)
-            if seen.gain <= _pull(links, seen) and seen.violation > 0:
+            if gain <= pull and seen.violation > 0:
                 self._grow(links, GROWTH)
-        elif rise > 0 or exact:
-            trusted = self.centre_bound > -np.inf and rise >= TRUST * (rise + seen.gain)
-            if exact or trusted or seen.gain < seen.violation * seen.scale:
+        elif rise > 0 or settled:
+            trusted = self.centre_bound > -np.inf and rise >= TRUST * (rise + gain)
+            if settled or trusted or gain < DOM * seen.violation * seen.scale:
                 self._grow(links, GROWTH)
-            links.centre[:], self.centre_bound = seen.prices, seen.bound
+            links.centre[:], self.centre_bound, self.value = seen.prices, seen.bound, np.inf
 
     def after_plain_steps(self, links: Links, seen: Reading, activity: np.ndarray) -> bool:
         """Update once the blocks are nearer their optimum than p is to its next value."""
@@ -82,6 +98,7 @@ def _pull(links: Links, seen: Reading) -> float:
 def first_penalty(links: Links, activity: np.ndarray, usual_cost: float, warm: bool) -> np.ndarray:
     """Return τ for rows scaled to a largest coefficient of one, in the units of the costs."""
     residual = links.residual(activity) / links.size
+    residual[np.abs(residual) < 1e-9 * (1 + np.abs(activity) / links.size)] = 0.0
     if not residual.any():
         residual = np.maximum(1, np.abs(activity) / links.size)
     usual = np.sqrt(np.mean(residual[residual != 0] ** 2)) if len(residual) else 1.0

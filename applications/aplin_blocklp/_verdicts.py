@@ -1,5 +1,7 @@
 """Proofs that the linking rows cannot be met, and that the objective has no bound."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -42,7 +44,7 @@ def find_farkas(
     return None
 
 
-def find_descent(store: Store, links: Links) -> np.ndarray | None:
+def find_descent(store: Store, links: Links, usual_cost: float) -> np.ndarray | None:
     """Return weights of the stored rays that lower the cost for ever, if there are any."""
     rays = np.flatnonzero(store.atoms.is_ray)
     cost, usage = store.atoms.cost[rays], take(store.atoms.usage, rays)
@@ -50,6 +52,11 @@ def find_descent(store: Store, links: Links) -> np.ndarray | None:
         return None
     parts = (usage.value / links.size[usage.place], usage.place, usage.start.astype(np.int64))
     matrix = sparse.csc_array(parts, shape=(len(links.low), len(rays)))
+    # Each ray, and then each row, is scaled to a largest entry of one, for HiGHS's tolerances.
+    both = sparse.vstack([matrix, cost[None] / usual_cost], format="csc")
+    lengths = _largest(both, axis=0)
+    matrix, cost = matrix @ sparse.diags_array(1 / lengths), cost / lengths
+    matrix = sparse.csc_array(sparse.diags_array(1 / _largest(matrix, axis=1)) @ matrix)
     low, high = cone(links.low, links.high, np.inf)
 
     def work() -> np.ndarray:
@@ -63,5 +70,12 @@ def find_descent(store: Store, links: Links) -> np.ndarray | None:
     if not (holds.all() and cost @ found < -DESCENT * (np.abs(cost) @ found)):
         return None
     weights = np.zeros(len(store))
-    weights[rays] = found
+    weights[rays] = found / lengths
     return weights
+
+
+def _largest(matrix: Any, axis: int) -> np.ndarray:
+    if not matrix.nnz:
+        return np.ones(matrix.shape[1 - axis])
+    largest = abs(matrix).max(axis=axis).toarray().ravel()
+    return np.where(largest > 0, largest, 1.0)

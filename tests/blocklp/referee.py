@@ -99,7 +99,9 @@ def random_lp(seed, kind="bounded", size=1):
     matrix = random.integers(-3, 4, allowed.shape) * allowed * (random.random(allowed.shape) < 0.7)
     point = random.integers(-1, 4, len(owners))
     lower, upper = _around(random, point, [0.03, 0.5, 0.07, 0.3, 0.1])
-    moved = random.integers(-9, 10, len(rows)) * (random.random(len(rows)) < 0.4) * (kind == "shifted")
+    moved = (
+        random.integers(-9, 10, len(rows)) * (random.random(len(rows)) < 0.4) * (kind == "shifted")
+    )
     moved = moved * np.where(rows < 0, 5, random.random() < 0.3)
     low, high = _around(random, matrix @ point + moved, [0.25, 0.2, 0.3, 0.2, 0.05])
     cost = random.integers(-5, 6, len(owners))
