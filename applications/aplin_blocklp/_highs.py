@@ -21,7 +21,7 @@ GROUP_BLOCKS, GROUP_COLUMNS = 16, 600
 COST_SIZES = (1e3, 1.0, 1e-2)
 TOLERANCE = 1e-9
 #: HiGHS scales in its own way, so its answers get this many times the fast path's tolerances.
-LEEWAY = 100.0
+LEEWAY = 10.0
 
 
 def in_own_thread(work: Callable[[], Value]) -> Value:

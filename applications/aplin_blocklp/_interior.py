@@ -22,7 +22,12 @@ MAX_ITERATIONS = 80
 STEP_SHARE = 0.995
 #: A predictor shorter than this says little, and its second-order term is damped.
 SHORT = 0.3
-#: Relative shifts of the diagonal to try, for linking rows that are dependent.
+#: With the gap at this share of the accuracy asked for, what is left of the residual is rounding.
+SPENT = 1e-4
+#: At the start, the gap is at least this share as far from its goal as the residual is.
+BALANCE = 0.1
+#: Relative shifts of the diagonal to try. Even the first keeps rounding from moving the prices
+#: along rows that are dependent.
 RIDGES = (1e-15, 1e-12, 1e-9, 1e-6)
 
 
@@ -54,19 +59,24 @@ def solve_inner(
     """Return w and y, with a duality gap of about `accuracy`; None if time ran out first."""
     panels, rows = inner.panels, len(inner.base)
     it, prices = _start(inner, max(distance, 10 * accuracy)), np.zeros(rows)
+    # Gap and residual fall at one rate. If the gap arrived far ahead, θ would outgrow precision.
+    excess = (np.abs(_residual(inner, it, prices)) / inner.allowed).max()
+    if BALANCE * excess * accuracy > it.weight @ it.slack:
+        it = _start(inner, BALANCE * excess * accuracy)
     wide = (np.diff(panels.support_start) == rows) @ (np.diff(panels.atom_start) - 1)
     factors = np.empty((wide + 1, rows))
     rays = np.flatnonzero(panels.is_ray)
     inverse = 1 / inner.penalty
     for _ in range(MAX_ITERATIONS):
-        residual = inner.base - inverse * prices
-        add_usage(panels, it.weight, residual)
+        residual = _residual(inner, it, prices)
         gap = float(it.weight @ it.slack)
-        close = gap + it.weight @ np.abs(it.error) + abs(residual @ prices) <= accuracy
-        if close and (it.slack[rays] + it.error[rays] >= -inner.leeway[rays]).all():
-            # Far past the accuracy asked for, what is left of the residual is rounding.
-            if (np.abs(residual) <= inner.allowed).all() or gap < 1e-6 * accuracy:
-                break
+        rays_hold = (it.slack[rays] + it.error[rays] >= -inner.leeway[rays]).all()
+        distance = gap + it.weight @ np.abs(it.error) + abs(residual @ prices)
+        excess = (np.abs(residual) / inner.allowed).max()
+        if rays_hold and distance <= accuracy and excess <= 1:
+            break
+        if gap < accuracy * (SPENT if rays_hold else SPENT**3):
+            break
         if expired():
             return None
         np.divide(it.weight, it.slack, out=it.theta)
@@ -94,6 +104,12 @@ def solve_inner(
         it.slack[:] += length * it.slack_step
         it.error[:] *= 1 - length * mending
     return it.weight, prices
+
+
+def _residual(inner: Inner, it: Iterate, prices: np.ndarray) -> np.ndarray:
+    residual = inner.base - prices / inner.penalty
+    add_usage(inner.panels, it.weight, residual)
+    return residual
 
 
 def _start(inner: Inner, distance: float) -> Iterate:

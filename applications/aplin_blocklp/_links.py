@@ -39,6 +39,11 @@ class Links(NamedTuple):
         sides = np.where(prices > 0, self.high, np.where(prices < 0, self.low, 0.0))
         return float(prices @ sides)
 
+    def unit(self) -> np.ndarray:
+        """Return the least that `violations` divides each row's excess by."""
+        sides = np.minimum(np.abs(self.low), np.abs(self.high))
+        return np.maximum(sides, np.minimum(self.size, 1))
+
     def residual(self, activity: np.ndarray) -> np.ndarray:
         return activity - np.clip(activity, self.low, self.high)
 

@@ -53,7 +53,7 @@ class Priced(Problem):
 
     def __init__(self, source: Whole | Parts, settings: Settings) -> None:
         self.source, self.settings = source, settings
-        self.steering = Steering(settings.multipliers)
+        self.steering = Steering(settings.multipliers, settings.tol)
         self.weight = 1.0  # Of the costs; 0 once a ray has left only feasibility in question.
         self.bound = -np.inf  # The best so far, at `best_prices`.
         self.farkas: np.ndarray | None = None
@@ -105,7 +105,10 @@ class Priced(Problem):
 
         bound = float(bounds.sum()) - links.support(self.prices)
         floor = bound - self._conjugate(self.prices)
-        if self.weight and floor >= self.bound:
+        # Much larger prices that add nothing to the bound would only magnify the rows' residual.
+        drifted = np.abs(self.prices) @ links.size > 2 * np.abs(self.best_prices) @ links.size
+        margin = 0.01 * self.settings.tol * self.seen.scale if drifted and self.seen else 0.0
+        if self.weight and floor >= self.bound + margin:
             self.bound, self.best_prices = floor, self.prices
         activity = store.activity(store.weights)
         self.standing = self._stand(float(store.atoms.cost @ store.weights), activity, 0.0)
@@ -239,7 +242,7 @@ class Priced(Problem):
         assert self.seen is not None
         self.weight, self.prices = 0.0, np.zeros(len(self.prices))
         self.links.centre[:] = 0.0
-        self.steering = Steering(self.settings.multipliers)
+        self.steering = Steering(self.settings.multipliers, self.settings.tol)
         self.at = Step(self.prices, *self.store.evaluate(self.prices, 0.0))
         self.seen = self.seen._replace(prices=self.prices)
 

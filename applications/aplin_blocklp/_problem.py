@@ -11,7 +11,7 @@ from aplin.runtime import Pool
 
 from ._joint import joint_step
 from ._pricing import Priced
-from ._restricted import Goal
+from ._restricted import Goal, Step
 from ._shard import Shard
 from ._source import Whole
 from ._state import load_state, save_state
@@ -19,7 +19,7 @@ from ._steps import Walk, line_search
 
 #: A joint step is solved to this share of what the last pricing gained on the stored atoms. More
 #: accuracy would be spent on a model that the next pricing changes.
-INEXACT = 0.03
+INEXACT = 0.02
 #: Once that gain is within this many times tol, it is solved to the second share of tol, so that
 #: x and the prices are good to about tol too.
 NEARLY, FINAL = 10.0, 1e-3
@@ -47,7 +47,20 @@ class Decomposition(Priced):
         if self.settings.plain and self.seen is not None:
             self._settle()
             self.prices, self.at = self.links.prices(self.store.activity(self.store.weights)), None
+            if self.store.atoms.is_ray.any():
+                self._follow_rays()
         return super().price(pool)
+
+    def _follow_rays(self) -> None:
+        """Go along all known rays at once, as far as they descend.
+
+        The paper's sets are bounded. On others, steps along one ray at a time would never reach
+        prices at which no ray descends, and only those give a bound.
+        """
+        at = Step(self.prices, *self.store.evaluate(self.prices, self.weight))
+        goal = self._goal(at, self.store.activity(self.store.weights), FINAL * self.settings.tol)
+        if step := joint_step(self.store, self.links, at, goal, 0, 1.0, lambda: False):
+            self.prices = step.prices
 
     def plan(self, pricing: Pricing) -> Plan | None:
         return None  # Steps on single blocks save the joint step nothing.
@@ -62,24 +75,26 @@ class Decomposition(Priced):
             self.steering.effort *= 2
         gain = seen.gain / seen.scale if seen.gain < np.inf else min(pricing.gap, 1.0)
         accuracy = INEXACT * min(gain, pricing.gap, 1.0) if gain > NEARLY * tol else FINAL * tol
-        accuracy = max(accuracy, PRECISION)
-        links, store = self.links, self.store
-        mismatch = (links.prices(seen.activity) - self.prices) ** 2 / links.penalty
-        behind = at.values - ~store.atoms.is_ray * at.values[at.best][store.atoms.block]
-        goal = Goal(
-            weight=self.weight,
-            floor=self.oracles.least_cost,
-            accuracy=accuracy * seen.scale,
-            violation=max(accuracy, 0.01 * tol),
-            distance=float(store.weights @ np.abs(behind) + mismatch.sum() / 2),
-        )
-        step = joint_step(store, links, at, goal, seen.new_atoms, self.steering.effort, expired)
+        goal, effort = self._goal(at, seen.activity, accuracy), self.steering.effort
+        step = joint_step(self.store, self.links, at, goal, seen.new_atoms, effort, expired)
         self.at = step
         if step is None:
             return False
         moved = not np.array_equal(step.prices, self.prices)
         self.prices = step.prices
         return moved or seen.new_atoms > 0
+
+    def _goal(self, at: Step, activity: np.ndarray, accuracy: float) -> Goal:
+        links, store, accuracy = self.links, self.store, max(accuracy, PRECISION)
+        mismatch = (links.prices(activity) - at.prices) ** 2 / links.penalty
+        behind = at.values - ~store.atoms.is_ray * at.values[at.best][store.atoms.block]
+        return Goal(
+            weight=self.weight,
+            floor=self.oracles.least_cost,
+            accuracy=accuracy * self.standing.scale,
+            violation=max(accuracy, 0.01 * self.settings.tol),
+            distance=float(store.weights @ np.abs(behind) + mismatch.sum() / 2),
+        )
 
     def _settle(self) -> None:
         """Make x the one point in the store. Rays stay, once each, to prove unboundedness."""

@@ -18,7 +18,7 @@ from ._links import Links
 from ._panels import make_panels
 
 #: A stored ray's reduced cost may end this far below zero, well inside what oracles call flat.
-LEEWAY = 0.01 * FLAT
+LEEWAY = 0.2 * FLAT
 
 
 class Goal(NamedTuple):
@@ -102,7 +102,7 @@ def solve_restricted(
         leeway,
         base=(activity - side - (prices - links.centre) / links.penalty)[live],
         penalty=links.penalty[live],
-        allowed=goal.violation * np.maximum(np.abs(side), np.minimum(links.size, 1))[live],
+        allowed=goal.violation * links.unit()[live],
     )
     found = solve_inner(inner, goal.distance, goal.accuracy, expired)
     if found is None:

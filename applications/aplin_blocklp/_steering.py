@@ -9,17 +9,16 @@ from ._links import Links
 
 #: τ starts where the first residual would raise prices by this many times a usual cost. A warm
 #: start is near the right prices already.
-COLD_REACH, WARM_REACH = 1.0, 0.05
+COLD_REACH, WARM_REACH = 0.5, 0.05
 #: τ grows by this factor after a joint step, and by the second under plain steps, which a large
 #: τ slows down.
-GROWTH, PLAIN_GROWTH = 4.0, 1.5
-#: τ grows to this many times its start at most. Beyond, 1/τ is lost in rounding anyway.
-MOST_GROWTH = 1e14
+GROWTH, PLAIN_GROWTH = 5.0, 1.5
+#: τ grows to this many times its start at most, so that no stall ends in overflow.
+MOST_GROWTH = 1e18
 #: Stored atoms predicted a rise of the bound. They are trusted if this share of it came true.
 TRUST = 0.5
 #: The blocks have settled once new atoms gain less than this share of what moving p would.
 SETTLED = 0.1
-DOM = 1.0
 
 
 class Reading(NamedTuple):
@@ -41,6 +40,7 @@ class Steering:
     """The method of multipliers, or with `multipliers` off, the paper's growing τ."""
 
     multipliers: bool
+    tol: float
     centre_bound: float = -np.inf  # The bound at p.
     value: float = np.inf  # Of the last joint step's problem, if p and τ are still the same.
     growth: float = 1.0
@@ -55,24 +55,25 @@ class Steering:
         # A ray leaves no bound to judge by. Then the last step's own progress stands in for what
         # the next would make, which ends a long tail of rays that each change little.
         value = seen.predicted - pull / 2
-        gain = (
-            seen.gain
-            if seen.gain < np.inf
-            else abs(self.value - value)
-            if value < np.inf
-            else np.inf
-        )
+        gain = seen.gain if seen.gain < np.inf else abs(self.value - value)
         self.value = value
-        settled = gain <= max(SETTLED * pull, 1e-12 * seen.scale)
         if not self.multipliers:
             self.centre_bound = max(self.centre_bound, seen.bound)
-            if gain <= pull and seen.violation > 0:
+            if gain <= pull and self._holds_back(links, seen):
                 self._grow(links, GROWTH)
-        elif rise > 0 or settled:
+            return
+        settled = gain <= max(SETTLED * pull, 1e-12 * seen.scale)
+        if rise > 0 or settled:
             trusted = self.centre_bound > -np.inf and rise >= TRUST * (rise + gain)
-            if settled or trusted or gain < DOM * seen.violation * seen.scale:
+            if (settled or trusted) and self._holds_back(links, seen):
                 self._grow(links, GROWTH)
             links.centre[:], self.centre_bound, self.value = seen.prices, seen.bound, np.inf
+
+    def _holds_back(self, links: Links, seen: Reading) -> bool:
+        """Return whether τ still lets the rows be broken. If not, more only lets prices drift."""
+        excess = np.abs(seen.prices - links.centre) / links.penalty
+        worth = excess @ np.abs(seen.prices) / seen.scale
+        return bool(max((excess / links.unit()).max(initial=0), worth) > 0.1 * self.tol)
 
     def after_plain_steps(self, links: Links, seen: Reading, activity: np.ndarray) -> bool:
         """Update once the blocks are nearer their optimum than p is to its next value."""
@@ -86,7 +87,7 @@ class Steering:
         return True
 
     def _grow(self, links: Links, factor: float) -> None:
-        if self.growth < MOST_GROWTH:
+        if self.growth * factor <= MOST_GROWTH:
             self.growth *= factor
             links.penalty[:] *= factor
 
