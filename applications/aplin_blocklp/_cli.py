@@ -35,16 +35,16 @@ def lp(
     plot: Annotated[Path | None, _file("Draw the matrix by blocks, as PNG, SVG or PDF.")] = None,
 ) -> bool:
     """Solve a linear program by decomposing it into blocks."""
-    from . import _io, _report
+    from ._io import _read, _report
     from ._result import Solution
     from ._solve import solve
 
     _report.check_outputs([model, dec], [out, prices, save, write_dec, plot], plot)
     start = Solution.load(warm_start) if warm_start else None
-    program = _io.read_model(model, dec, encoding=encoding)
+    program = _read.read_model(model, dec, encoding=encoding)
     print(program.describe(), flush=True)
     if write_dec:
-        _io.write_dec(program, write_dec)
+        _read.write_dec(program, write_dec)
     if plot:
         _report.write_plot(program, plot)
     with _report.no_convergence_warning():

@@ -7,7 +7,7 @@ import numpy as np
 from aplin import InputError
 from aplin.runtime import import_extra
 
-from ._model import BlockLP
+from ._model._lp import BlockLP
 
 #: The picture has at most this many cells each way, so its cost does not grow with the model.
 CELLS = 400

@@ -2,7 +2,7 @@
 
 import warnings
 
-from ._model import BlockLP
+from ._model._lp import BlockLP
 from ._solve import solve
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from aplin import Checkpoint, InputError, Result, Stage, engine
 
-from ._model import BlockLP
-from ._pricing import Settings
-from ._problem import Decomposition
+from ._model._lp import BlockLP
+from ._model._sharded import ShardedLP
+from ._problem._decomposition import Decomposition
+from ._problem._pricing import Settings
+from ._problem._source import Parts, Whole
 from ._result import Solution
-from ._sharded import ShardedLP
-from ._source import Parts, Whole
 
 #: The joint step factors a dense matrix of this order at most: 800 MB, and seconds each time.
 MAX_LINKING = 10_000

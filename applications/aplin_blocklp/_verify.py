@@ -1,41 +1,24 @@
 """A second opinion from cvxpy, which shares no code with the solver."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from aplin import InputError
+from aplin import InputError, Verification
 from aplin.runtime import import_extra
 
-from ._model import BlockLP
+from ._model._lp import BlockLP
+from ._model._sharded import ShardedLP
 from ._result import Solution
-from ._sharded import ShardedLP
-
-
-@dataclass(frozen=True, kw_only=True)
-class Verification:
-    """How a solution compares with cvxpy's.
-
-    Attributes:
-        ok: The statuses agree and, if there is an optimum, the three figures are within `tol`.
-        status: cvxpy's: "optimal", "infeasible" or "unbounded".
-        reference: cvxpy's optimum.
-        objective_error: From the objective at x, or the reported one if that is worse, relative.
-        bound_error: By how much the bound cuts off the optimum, relative; 0 if it is valid.
-        violation: Of x, relative to each bound. With `tau`, the linking rows do not count.
-    """
-
-    ok: bool
-    status: str
-    reference: float
-    objective_error: float
-    bound_error: float
-    violation: float
 
 
 def verify(lp: BlockLP | ShardedLP, solution: Solution, *, tol: float = 1e-5) -> Verification:
-    """Solve the whole model again with cvxpy, and compare. Needs the extra "verify"."""
+    """Solve the whole model again with cvxpy, and compare. Needs the extra "verify".
+
+    An infeasible or unbounded LP has an infinite `reference`, and is `ok` if the status says the
+    same. With `tau`, the linking rows do not count in `violation`. In `details`, "bound" is by how
+    much the bound cuts off the optimum, and "reported" is the error of `solution.objective`.
+    """
     cp = import_extra("cvxpy", "verify", "verify")
     lp = lp.gather() if isinstance(lp, ShardedLP) else lp
     if not isinstance(lp, BlockLP) or not isinstance(solution, Solution):
@@ -54,20 +37,21 @@ def verify(lp: BlockLP | ShardedLP, solution: Solution, *, tol: float = 1e-5) ->
     excess, soft = np.r_[activity, x] - nearest, np.r_[soft, np.zeros(len(x), bool)]
     violation = float((np.abs(excess) / np.maximum(1, np.abs(nearest)))[~soft].max())
     value = lp.c @ x + lp.offset + sign * (solution.tau or 0) / 2 * np.sum(excess[soft] ** 2)
-    error, cut, ok = np.nan, np.nan, status == solution.status
+    scale = max(1.0, abs(optimum))
+    difference, ok, details = np.nan, status == solution.status, {}
     if status == "optimal":
-        scale = max(abs(optimum), min(1.0, np.abs(lp.c).max()) or 1.0)
-        error = float(np.abs(np.array([value, solution.objective]) - optimum).max() / scale)
-        cut = max(0.0, sign * (solution.bound - optimum) / scale)
-        ok = error <= tol and cut <= tol and violation <= tol
+        difference = abs(value - optimum) / scale
+        details["bound"] = max(0.0, sign * (solution.bound - optimum) / scale)
+        details["reported"] = abs(solution.objective - value) / scale
+        ok = all(error <= tol for error in (difference, violation, *details.values()))
         ok = ok and solution.status not in ("infeasible", "unbounded")
     return Verification(
-        ok=bool(ok),
-        status=status,
+        ok=ok,
+        objective=float(value),
         reference=float(optimum),
-        objective_error=error,
-        bound_error=float(cut),
+        difference=float(difference),
         violation=violation,
+        details={name: float(error) for name, error in details.items()},
     )
 
 

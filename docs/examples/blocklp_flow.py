@@ -18,7 +18,7 @@ def make_network():
     for arc in graph.edges:
         graph.edges[arc].update(cost=random.uniform(1, 3), capacity=random.uniform(4, 8))
     across = [((k, 0), (4 - k, 4), 3.0) for k in range(5)]
-    return graph, across + [((0, k), (4, 4 - k), 2.0) for k in range(5)]
+    return graph, across + [((0, k), (4, 4 - k), 2.0) for k in range(1, 5)]
 
 
 def flow_lp(graph, trips):

@@ -37,7 +37,7 @@ def test_public_lps_with_and_without_their_decomposition(data, name):
         given = read_model(data / "lp" / name, data / "lp" / dec)
         assert given.n_blocks > 1
         # Where detection finds the file's very blocks, the second solve would repeat the first.
-        if not np.array_equal(given.row_blocks, models[0].row_blocks):
+        if not np.array_equal(given.block_sizes, models[0].block_sizes):
             models.append(given)
     for lp in models:
         s = solve(lp)
@@ -136,7 +136,10 @@ def test_the_bound_is_valid_at_any_stop(method):
     lp = make_production_lp(25, 6)
     optimum = referee.highs(lp)[1]
     stops = [({"max_iter": k}, "max_iter") for k in range(5)]
-    stops += [({"time_limit": 0}, "time_limit"), ({"callback": lambda s: s.index == 2}, "interrupted")]
+    stops += [
+        ({"time_limit": 0}, "time_limit"),
+        ({"callback": lambda s: s.index == 2}, "interrupted"),
+    ]
     for limit, status in stops:
         s = solve(lp, method=method, **limit)
         assert s.status == status and s.gap > 1e-6

@@ -123,7 +123,12 @@ def test_any_decomposition_gives_the_same_value(read, kind, text, blocks):
 @pytest.mark.parametrize(
     "kind, old, new, message",
     [
-        ("dec", "south_paint", "south_pant", "line 11, column 1: the model has no row 'south_pant'"),
+        (
+            "dec",
+            "south_paint",
+            "south_pant",
+            "line 11, column 1: the model has no row 'south_pant'",
+        ),
         ("dec", "south_paint", "north_paint", "line 11, column 1: row north_paint .* block 1"),
         ("dec", "BLOCK 3", "BLOCK 4", "line 12, column 7: block 4, but NBLOCKS is 3"),
         ("dec", "BLOCK 3", "BLOCK x", "line 12, column 7: 'x' is no whole number"),
@@ -133,7 +138,12 @@ def test_any_decomposition_gives_the_same_value(read, kind, text, blocks):
         ("block", "2 8", "2 9", "line 6, column 3: 9 is above the limit of 8"),
         ("block", "2 8", "2 -1", "line 6, column 3: '-1' is no whole number"),
         ("block", TEXTS["block"], "0 3\n3 4 5\n1 3\n6", "line 3, column 1: block 1 has 3 rows"),
-        ("mps", "520.5", "520,5", r"line \d+, column 26: '520,5' is no number. Use a decimal point"),
+        (
+            "mps",
+            "520.5",
+            "520,5",
+            r"line \d+, column 26: '520,5' is no number. Use a decimal point",
+        ),
         ("mps", "520.5", "nan", "'nan' is no number"),
         ("mps", "ENDATA", "", "without ENDATA"),
         ("mps", "limit  steel", "limit  stel", "stel"),
@@ -163,7 +173,9 @@ def test_fuzzed_files_give_a_model_or_an_input_error(read, kind):
             words[dice.randrange(len(words))] = dice.choice(dice.choice([odd, words]))
         text = " ".join(words).replace(" \n ", "\n")
         with contextlib.suppress(InputError):
-            read_whole += read(kind, text[: dice.choice([None, None, dice.randrange(900)])]) is not None
+            read_whole += (
+                read(kind, text[: dice.choice([None, None, dice.randrange(900)])]) is not None
+            )
     assert 0 < read_whole < 150
 
 

@@ -95,7 +95,14 @@ def test_the_callers_arrays_stay_as_they_are_and_the_model_is_read_only():
 @pytest.mark.parametrize("row_blocks", [None, [None, "a", "b", -1], np.array([-1, 7, 3, -1])])
 def test_linprog_arguments_give_linprogs_answer(row_blocks):
     A_ub, A_eq = [[1, 1, 1, 1], [1, 2, 0, 0], [0, 0, 1, -1]], sparse.csr_array([[1, 0, 0, 1]])
-    arguments = ([-1, -3, 2, -1], A_ub, [6, 5, 1], A_eq, [2], [(0, 3), (None, 4), (-1, None), (0, 9)])
+    arguments = (
+        [-1, -3, 2, -1],
+        A_ub,
+        [6, 5, 1],
+        A_eq,
+        [2],
+        [(0, 3), (None, 4), (-1, None), (0, 9)],
+    )
     s = solve(BlockLP.from_linprog(*arguments, row_blocks=row_blocks))
     assert s.objective == pytest.approx(optimize.linprog(*arguments).fun, rel=1e-6)
 

@@ -9,10 +9,19 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from aplin import InputError
-from aplin_blocklp import BlockLP, _shard, solve
-from aplin_blocklp._blocks import EMPTY, POINT, RAY, UNSOLVED, VERTEX, Question, certify_blocks
-from aplin_blocklp._layout import Layout, merged
-from aplin_blocklp._simplex import ABSENT
+from aplin_blocklp import BlockLP, solve
+from aplin_blocklp._oracle import _shard
+from aplin_blocklp._oracle._blocks import (
+    EMPTY,
+    POINT,
+    RAY,
+    UNSOLVED,
+    VERTEX,
+    Question,
+    certify_blocks,
+)
+from aplin_blocklp._oracle._layout import Layout, merged
+from aplin_blocklp._oracle._simplex import ABSENT
 from aplin_datasets import make_production_lp
 from tests.blocklp import referee
 
@@ -51,7 +60,9 @@ def test_a_spoilt_tableau_is_noticed_and_made_again():
     shard = Layout(lp, True).whole()
     ask(shard, [0, 0])
     shard.tableaus.cells[:] *= np.random.default_rng(0).uniform(0.9, 1.1, 20 * 200)
-    assert ask(shard, [4, -3]).bounds == pytest.approx(ask(Layout(lp, False).whole(), [4, -3]).bounds)
+    assert ask(shard, [4, -3]).bounds == pytest.approx(
+        ask(Layout(lp, False).whole(), [4, -3]).bounds
+    )
     assert not shard.fallback.groups
 
 

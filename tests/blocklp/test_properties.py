@@ -65,7 +65,12 @@ def test_cvxpy_agrees_on_the_generated_models(tau):
 def test_verify_notices_a_wrong_point_bound_or_status():
     lp = make_production_lp(5, 2)
     s = solve(lp)
-    wrong = [{"x": 0.9 * s.x}, {"bound": 0.99 * s.bound}, {"objective": 0.0}, {"status": "unbounded"}]
+    wrong = [
+        {"x": 0.9 * s.x},
+        {"bound": 0.99 * s.bound},
+        {"objective": 0.0},
+        {"status": "unbounded"},
+    ]
     assert not any(verify(lp, dataclasses.replace(s, **change)).ok for change in wrong)
 
 

@@ -19,7 +19,7 @@ from aplin.runtime._checkpoint import KIND
 from aplin.runtime._dask import DaskPool
 from aplin.shell import read_archive, write_archive
 from aplin_blocklp import BlockLP, ShardedLP, read_model, solve
-from aplin_blocklp._layout import Layout
+from aplin_blocklp._oracle._layout import Layout
 from aplin_datasets import make_production_lp, sample_path
 from tests.blocklp import referee
 
@@ -71,12 +71,17 @@ def test_the_users_own_highs_keeps_its_thread_count():
         assert fresh.submit(lambda: [ours(), own_run(), ours(), own_run()]).result() == [True] * 4
 
 
-def sharded(n_rows=10, here=None):
+def sharded(repeats=1, here=None):
+    """Return four shards of a production model, with each block's rows written `repeats` times."""
+
     def build(seed):
         assert os.getpid() != here, "the client built a shard"
-        return make_production_lp(25, 4, n_rows=n_rows, random_state=seed)
+        lp = make_production_lp(25, 4, random_state=seed)
+        rows = np.r_[:4, np.tile(np.arange(4, 254), repeats)]
+        given = {"row_upper": lp.row_upper[rows], "row_blocks": lp.row_blocks[rows]}
+        return BlockLP(lp.c, lp.matrix[rows], maximize=True, **given)
 
-    b0 = sum(make_production_lp(25, 4, n_rows=n_rows, random_state=k).row_upper[:4] for k in range(4))
+    b0 = sum(make_production_lp(25, 4, random_state=k).row_upper[:4] for k in range(4))
     return ShardedLP(build, range(4), b0, maximize=True)
 
 
@@ -124,12 +129,12 @@ def test_bytes_in_a_stage_do_not_grow_with_the_shards_data(client, monkeypatch):
 
     monkeypatch.setattr(DaskPool, "map", counted)
     largest = []
-    for n_rows in (10, 400):
+    for repeats in (1, 40):
         sizes.clear()
-        assert solve(sharded(n_rows), client=client).success
+        assert solve(sharded(repeats), client=client).success
         largest.append(max(sizes))
-    assert largest[1] < 1.2 * largest[0]
-    assert largest[1] < sharded(400).gather().matrix.data.nbytes / 50
+    assert largest[1] < 1.05 * largest[0]
+    assert largest[1] < sharded(40).gather().matrix.data.nbytes / 50
 
 
 def test_an_oracles_exception_arrives_from_a_worker_with_its_block(client):
@@ -184,7 +189,9 @@ def test_a_solve_killed_at_random_moments_resumes_to_the_optimum(tmp_path):
 @pytest.fixture
 def stored(tmp_path):
     shutil.copy(Path(__file__).parent / "formats" / "checkpoint-1.aplin", tmp_path / "state")
-    return read_model(sample_path("lp/plants.mps"), sample_path("lp/plants.dec")), tmp_path / "state"
+    return read_model(
+        sample_path("lp/plants.mps"), sample_path("lp/plants.dec")
+    ), tmp_path / "state"
 
 
 def test_the_stored_checkpoint_of_version_1_resumes(stored):

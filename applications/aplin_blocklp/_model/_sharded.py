@@ -9,10 +9,10 @@ from scipy import sparse
 from aplin import InputError
 from aplin.runtime import Deferred
 
+from .._oracle._layout import Layout, merged
+from .._oracle._shard import Shard
 from . import _inputs as check
-from ._layout import Layout, merged
-from ._model import BlockLP
-from ._shard import Shard
+from ._lp import BlockLP
 
 
 class ShardedLP:

@@ -8,11 +8,11 @@ import numpy as np
 
 from aplin import InputError
 
+from .._joint._links import violations
+from .._model._lp import Oracle
 from ._atoms import Atoms, add_combination, make_atoms
 from ._blocks import POINT, RAY, UNSOLVED, VERTEX, Answers, BlockData, Question, certify_blocks
 from ._highs import Fallback
-from ._links import violations
-from ._model import Oracle
 from ._simplex import ABSENT, COLD, Tableaus, solve_blocks
 
 #: A point is new if it beats the block's best stored one by this share of its value.
@@ -88,6 +88,7 @@ class Shard:
             reduced=np.empty(widths.max()),
             rates=np.empty(heights.max() + 1),
             moving=np.empty(heights.max() + 1, np.uint32),
+            outside=np.empty(heights.max(), np.int64),
         )
 
     @cached_property

@@ -31,6 +31,7 @@ def is_mps(path: object, text: str) -> bool:
 def screen_mps(path: object, text: str) -> str:
     """Refuse what is no number where one belongs, and a file that is cut short."""
     section, lines = "", text.replace("\xa0", " ").split("\n")
+    columns: set[str] = set()
     for index, line in enumerate(lines):
         words = line.split()
         if not words or words[0].startswith("*"):
@@ -47,6 +48,10 @@ def screen_mps(path: object, text: str) -> str:
             raise InputError(f"{place}: {words[0]!r:.40} starts no MPS file. Begin with NAME")
         elif section in ("COLUMNS", "RHS", "RANGES", "BOUNDS"):
             _check_numbers(place, line, words, section)
+            if section == "COLUMNS":
+                columns.add(words[0])
+            elif section == "BOUNDS" and columns.isdisjoint(words[1:]):  # HiGHS would add it.
+                raise InputError(f"{place}: {line.strip()!r:.60} names no column. Check the name")
     raise InputError(f"{path}, line {len(lines)}: it ends without ENDATA. Get a whole copy")
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._atoms import Store
+from .._oracle._atoms import Store
 from ._links import Links
 from ._restricted import Goal, Members, Step, solve_restricted
 
@@ -19,8 +19,8 @@ LEAST_ATOMS = 300
 ATOMS_PER_ROW, ATOMS_PER_NEW = 6, 3
 #: Above this many atoms, plus this many for each linking row, a sample stands for them.
 SAMPLE_ATOMS, SAMPLE_PER_ROW = 1000, 40
-#: Solves in one joint step, each with the atoms that the last one was wrong to leave out.
-ROUNDS = 4
+#: Solves in one joint step, each with more atoms if the last left out too many. The last has all.
+ROUNDS = 5
 #: An atom with more weight than this takes part, however far behind it has fallen.
 IN_USE = 0.05
 #: Atoms that have taken no part in this many steps are dropped, once they are half of the store.
@@ -60,11 +60,11 @@ def joint_step(
         weights, prices = found
         at = Step(prices, *store.evaluate(prices, goal.weight), stride > 1)
         missed = np.flatnonzero(~chosen[at.best])
-        if at.sampled or attempt == ROUNDS or _regret(store, at, chosen, missed) <= goal.accuracy:
+        if at.sampled or _regret(store, at, chosen, missed) <= goal.accuracy:
             break
         # With many misses the prices have overshot for lack of atoms, and are a bad guide.
-        start, wanted = (start, 3 * wanted) if 4 * len(missed) > wanted else (at, wanted)
-        chosen |= _closest(store, start, wanted)
+        start, wanted = start if 4 * len(missed) > wanted else at, 3 * wanted
+        chosen |= _closest(store, start, wanted if attempt < ROUNDS - 1 else len(store))
     store.weights = (
         np.where(atoms.is_ray, weights, store.indicator(at.best)) if at.sampled else weights
     )

@@ -11,7 +11,7 @@ import numpy as np
 
 from aplin.runtime import jitable, kernel
 
-from ._blocks import Sparse
+from .._oracle._blocks import Sparse
 
 #: A panel whose support is over this share of the rows is padded to all, and goes through BLAS.
 WIDE = 0.2

@@ -9,10 +9,10 @@ import numpy as np
 from aplin.engine import Blocks, Plan, Pricing
 from aplin.runtime import Pool
 
-from ._joint import joint_step
+from .._joint._restricted import Goal, Step
+from .._joint._step import joint_step
+from .._oracle._shard import Shard
 from ._pricing import Priced
-from ._restricted import Goal, Step
-from ._shard import Shard
 from ._source import Whole
 from ._state import load_state, save_state
 from ._steps import Walk, line_search
@@ -58,7 +58,9 @@ class Decomposition(Priced):
         prices at which no ray descends, and only those give a bound.
         """
         at = Step(self.prices, *self.store.evaluate(self.prices, self.weight))
-        goal = self._goal(at, self.store.activity(self.store.weights), FINAL * self.settings.tol)
+        if at.values[self.store.atoms.is_ray].min() >= 0:
+            return
+        goal = self._goal(at, self.store.activity(self.store.weights), PRECISION)
         if step := joint_step(self.store, self.links, at, goal, 0, 1.0, lambda: False):
             self.prices = step.prices
 

@@ -11,6 +11,8 @@ UNSOLVED, VERTEX, POINT, RAY, EMPTY = 0, 1, 2, 3, 4
 
 #: A row may be off by this share of its largest coefficient plus the size of its terms.
 PRIMAL_TOLERANCE = 1e-9
+#: For a ray, only this much of the coefficient counts: its errors grow with its weight.
+RAY_UNIT = 1e-3
 #: A reduced cost may have the wrong sign by this share of the terms that make up its cost...
 DUAL_TOLERANCE = 1e-8
 #: ...plus this share of the block's largest, which is the noise that the row duals bring.
@@ -119,8 +121,9 @@ def _is_feasible(
             for entry in range(local.start[column], local.start[column + 1]):
                 activity[local.place[entry]] += local.value[entry] * x
                 magnitude[local.place[entry]] += abs(local.value[entry] * x)
+    unit = RAY_UNIT if is_ray else 1.0
     for row in range(height):
-        slack = tolerance * (data.row_size[first + row] + magnitude[row])
+        slack = tolerance * (unit * data.row_size[first + row] + magnitude[row])
         low = _side(data.row_lower[first + row], is_ray) - slack
         if not low <= activity[row] <= _side(data.row_upper[first + row], is_ray) + slack:
             return False

@@ -11,8 +11,8 @@ import numpy as np
 
 from aplin.runtime import kernel
 
-from ._atoms import Store, extend, take
-from ._blocks import FLAT, Sparse
+from .._oracle._atoms import Store, extend, take
+from .._oracle._blocks import FLAT, Sparse
 from ._interior import Inner, solve_inner
 from ._links import Links
 from ._panels import make_panels

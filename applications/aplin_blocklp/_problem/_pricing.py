@@ -9,12 +9,12 @@ from aplin import InputError
 from aplin.engine import Pricing, Problem
 from aplin.runtime import Pool
 
-from ._atoms import Store
-from ._blocks import EMPTY, POINT, RAY, VERTEX, Question
-from ._links import Links, violations
-from ._oracles import Oracles
-from ._restricted import Step
-from ._result import Solution
+from .._joint._links import Links, violations
+from .._joint._restricted import Step
+from .._oracle._atoms import Store
+from .._oracle._blocks import EMPTY, POINT, RAY, VERTEX, Question
+from .._oracle._oracles import Oracles
+from .._result import Solution
 from ._source import Parts, Whole
 from ._steering import Reading, Steering, first_penalty
 from ._verdicts import find_descent, find_farkas

@@ -9,10 +9,10 @@ from aplin import ConvergenceWarning, InputError
 from aplin.runtime import import_extra
 from aplin.shell import atomic_write, check_writable, write_table
 
+from .._model._lp import BlockLP
+from .._plot import plot_structure
+from .._result import Solution
 from ._dec import row_names
-from ._model import BlockLP
-from ._plot import plot_structure
-from ._result import Solution
 
 PICTURES = (".png", ".svg", ".pdf")
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._atoms import Store, take
-from ._blocks import FLAT, Question
-from ._highs import Status, cone, in_own_thread, minimise, new_highs
-from ._links import Links
-from ._oracles import Oracles
+from .._joint._links import Links
+from .._oracle._atoms import Store, take
+from .._oracle._blocks import FLAT, Question
+from .._oracle._highs import Status, cone, in_own_thread, minimise, new_highs
+from .._oracle._oracles import Oracles
 
 #: A Farkas certificate must hold by this share of its terms, well above the oracles' rounding.
 MARGIN = 1e-9

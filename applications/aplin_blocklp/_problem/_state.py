@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ._atoms import Atoms, Store, trimmed
-from ._blocks import Sparse
-from ._links import Links
-from ._oracles import Oracles
+from .._joint._links import Links
+from .._oracle._atoms import Atoms, Store, trimmed
+from .._oracle._blocks import Sparse
+from .._oracle._oracles import Oracles
 from ._steering import Steering
 
 

@@ -13,8 +13,7 @@ from scipy.sparse import csgraph
 
 from aplin.runtime import jitable, kernel
 
-#: A structure scores (1 − Σ shares² of the blocks) × (share of rows in blocks)². Below this score,
-#: which two equal blocks reach if up to a tenth of the rows link, the LP stays whole.
+#: Below this score, which two equal blocks reach if a tenth of the rows link, the LP stays whole.
 WORTH_USING = 0.4
 #: The joint step factors a dense matrix of this order, which past here costs more than it saves.
 MAX_DETECTED_LINKING = 2000
@@ -44,6 +43,15 @@ def detect_blocks(matrix: Any, is_equality: np.ndarray) -> np.ndarray:
 
 
 @jitable
+def _score(crowding: float, local: float) -> float:
+    """Judge a structure by Σ (each block's share of the columns)², and the share of local rows.
+
+    Past a handful of blocks, fewer linking rows count for more than finer blocks do.
+    """
+    return (1 - 2 * crowding**2) * local**2
+
+
+@jitable
 def _root(parent: np.ndarray, column: int) -> int:
     while parent[column] != column:
         parent[column] = parent[parent[column]]
@@ -66,7 +74,7 @@ def _best_moment(
                 squares += 2 * size[one] * size[other]
                 parent[other] = one
                 size[one] += size[other]
-        score = (1 - squares / len(parent) ** 2) * (done / len(order)) ** 2
+        score = _score(squares / len(parent) ** 2, done / len(order))
         if score > best_score and len(order) - done <= MAX_DETECTED_LINKING:
             best_score, best = score, done
     return best
@@ -90,4 +98,4 @@ def _complete(by_row: Any, joined: np.ndarray) -> tuple[float, np.ndarray]:
     local = blocks >= 0
     blocks[local] = np.unique(blocks[local], return_inverse=True)[1]
     shares = np.bincount(parts) / width
-    return float((1 - shares @ shares) * local.mean() ** 2), blocks
+    return _score(float(shares @ shares), float(local.mean())), blocks

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._links import Links
+from .._joint._links import Links
 
 #: τ starts where the first residual would raise prices by this many times a usual cost. A warm
 #: start is near the right prices already.

@@ -45,6 +45,7 @@ class Tableaus(NamedTuple):
     reduced: np.ndarray  # Scratch: the nonbasic slots' reduced costs.
     rates: np.ndarray  # Scratch: the entering slot's nonzero tableau entries...
     moving: np.ndarray  # ...and their rows.
+    outside: np.ndarray  # Scratch: for each row, 1 if its slot is too high, -1 if too low.
 
 
 class Tableau(NamedTuple):
@@ -61,6 +62,7 @@ class Tableau(NamedTuple):
     reduced: np.ndarray
     rates: np.ndarray
     moving: np.ndarray
+    outside: np.ndarray
 
 
 @kernel
@@ -93,6 +95,7 @@ def solve_block(
         tableaus.reduced[: right - left],
         tableaus.rates,
         tableaus.moving,
+        tableaus.outside[: bottom - top],
     )
     while tableaus.state[block] != ABSENT:
         cold = tableaus.state[block] == COLD
@@ -145,33 +148,34 @@ def _optimise(
     t: Tableau, cold: bool, cost: np.ndarray, terms: np.ndarray, x: np.ndarray, dual: np.ndarray
 ) -> int:
     """Pivot to an optimal vertex or a ray, and write it to `x`. A cold start seeks feasibility."""
-    seeking, tolerance = cold, PIVOT_TOLERANCE
-    for pivots in range(50 + PIVOTS_PER_VARIABLE * len(t.value)):
-        was_seeking = seeking
-        seeking = seeking and _price_infeasibility(t)
-        if not seeking and (was_seeking or pivots == 0):
-            tolerance = OPTIMAL * _price_costs(t, cost, terms)
+    t.reduced[:], t.outside[:] = 0.0, 0
+    broken, priced, tolerance = 0, False, PIVOT_TOLERANCE
+    for row in range(t.height if cold else 0):
+        broken += _mark(t, row)
+    for _ in range(50 + PIVOTS_PER_VARIABLE * len(t.value)):
+        if broken == 0 and not priced:
+            tolerance, priced = OPTIMAL * _price_costs(t, cost, terms), True
         entering = _entering(t, tolerance)
         if entering < 0:
             _write_vertex(t, x, dual)
-            return UNSOLVED if seeking else VERTEX
+            return VERTEX if priced else UNSOLVED
         sign = 1.0 if t.reduced[entering] < 0 else -1.0
         count = _gather_rates(t, entering)
-        leaving, length, stop = _ratio_test(t, entering, sign, count, seeking)
+        leaving, length, stop = _ratio_test(t, entering, sign, count)
         if length == np.inf:
-            if not seeking and _write_ray(t, entering, sign, count, cost, terms, x):
-                return RAY
-            if seeking:
+            if not priced:
                 return UNSOLVED
+            if _write_ray(t, entering, sign, count, cost, terms, x):
+                return RAY
             t.reduced[entering] = 0.0  # The ray is flat.
             continue
         t.value[entering] += sign * length
         for k in range(count):
             t.value[t.width + t.moving[k]] += sign * length * t.rates[k]
-        if leaving < 0:
-            t.value[entering] = stop
-        else:
-            t.value[t.width + t.moving[leaving]] = stop
+        t.value[entering if leaving < 0 else t.width + t.moving[leaving]] = stop
+        for k in range(0 if priced else count):
+            broken += _mark(t, t.moving[k])
+        if leaving >= 0:
             _pivot(t, entering, leaving, count)
     return UNSOLVED
 
@@ -184,22 +188,15 @@ def _add_row(target: np.ndarray, t: Tableau, row: int, factor: float) -> None:
 
 
 @jitable
-def _outside(t: Tableau, slot: int) -> int:
+def _mark(t: Tableau, row: int) -> int:
+    """Keep the reduced costs those of the sum of infeasibilities. Return their count's change."""
+    slot, before = t.width + row, t.outside[row]
     slack = INFEASIBLE * (1 + abs(t.value[slot]))
-    return int(t.value[slot] > t.high[slot] + slack) - int(t.value[slot] < t.low[slot] - slack)
-
-
-@jitable
-def _price_infeasibility(t: Tableau) -> bool:
-    """Set the reduced costs of the sum of infeasibilities, and return whether there are any."""
-    t.reduced[:] = 0.0
-    found = False
-    for row in range(t.height):
-        side = _outside(t, t.width + row)
-        if side != 0:
-            _add_row(t.reduced, t, row, float(side))
-            found = True
-    return found
+    side = int(t.value[slot] > t.high[slot] + slack) - int(t.value[slot] < t.low[slot] - slack)
+    if side != before:
+        t.outside[row] = side
+        _add_row(t.reduced, t, row, float(side - before))
+    return abs(side) - abs(before)
 
 
 @jitable
@@ -240,30 +237,28 @@ def _gather_rates(t: Tableau, entering: int) -> int:
 
 
 @jitable
-def _stop(t: Tableau, slot: int, rate: float, seeking: bool) -> float:
+def _stop(t: Tableau, slot: int, rate: float) -> float:
     """Return the bound that a basic slot meets. One that is outside stops on coming in."""
-    side = _outside(t, slot) if seeking else 0
+    side = t.outside[slot - t.width]
     if side * rate > 0 or abs(rate) < PIVOT_TOLERANCE:
         return rate * np.inf
     return t.high[slot] if (rate > 0) == (side == 0) else t.low[slot]
 
 
 @jitable
-def _ratio_test(
-    t: Tableau, entering: int, sign: float, count: int, seeking: bool
-) -> tuple[int, float, float]:
+def _ratio_test(t: Tableau, entering: int, sign: float, count: int) -> tuple[int, float, float]:
     """Return which of `moving` leaves (-1: the entering slot), the step, and the bound it meets."""
     stop = t.high[entering] if sign > 0 else t.low[entering]
     length = limit = abs(stop - t.value[entering])
     for k in range(count):
         slot, rate = t.width + t.moving[k], sign * t.rates[k]
-        room = (_stop(t, slot, rate, seeking) - t.value[slot]) * math.copysign(1.0, rate)
+        room = (_stop(t, slot, rate) - t.value[slot]) * math.copysign(1.0, rate)
         limit = min(limit, (room + OVERSHOOT) / abs(rate))
     leaving, largest = -1, 0.0
     for k in range(count if limit < length else 0):
         slot, rate = t.width + t.moving[k], sign * t.rates[k]
         if abs(rate) > largest:
-            met = _stop(t, slot, rate, seeking)
+            met = _stop(t, slot, rate)
             if (met - t.value[slot]) / rate <= limit:
                 leaving, largest, stop = k, abs(rate), met
                 length = max(0.0, (met - t.value[slot]) / rate)

@@ -25,7 +25,7 @@ SHORT = 0.3
 #: With the gap at this share of the accuracy asked for, what is left of the residual is rounding.
 SPENT = 1e-4
 #: At the start, the gap is at least this share as far from its goal as the residual is.
-BALANCE = 0.1
+BALANCE = 0.01
 #: Relative shifts of the diagonal to try. Even the first keeps rounding from moving the prices
 #: along rows that are dependent.
 RIDGES = (1e-15, 1e-12, 1e-9, 1e-6)

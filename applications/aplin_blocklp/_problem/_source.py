@@ -8,13 +8,13 @@ import numpy as np
 
 from aplin.runtime import Pool
 
-from . import _shard
-from ._layout import Layout, merged, with_copies
-from ._links import violations
-from ._model import BlockLP
-from ._oracles import Oracles
-from ._result import Labels
-from ._sharded import ShardedLP
+from .._joint._links import violations
+from .._model._lp import BlockLP
+from .._model._sharded import ShardedLP
+from .._oracle import _shard
+from .._oracle._layout import Layout, merged, with_copies
+from .._oracle._oracles import Oracles
+from .._result import Labels
 
 
 class Whole:

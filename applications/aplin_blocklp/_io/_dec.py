@@ -8,7 +8,7 @@ import numpy as np
 
 from aplin import InputError
 
-from ._model import NO_BLOCK, BlockLP
+from .._model._lp import NO_BLOCK, BlockLP
 
 #: The most blocks that a file may claim. Nothing is allocated by the claim itself.
 MAX_BLOCKS = 100_000_000

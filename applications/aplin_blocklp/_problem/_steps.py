@@ -7,9 +7,9 @@ import numpy as np
 from aplin.engine import MOVED, STUCK
 from aplin.runtime import call_python, compiled, jitable, kernel
 
-from ._blocks import POINT, RAY, UNSOLVED, VERTEX, Answers, BlockData, Question
-from ._links import Links
-from ._simplex import Tableaus, solve_block
+from .._joint._links import Links
+from .._oracle._blocks import POINT, RAY, UNSOLVED, VERTEX, Answers, BlockData, Question
+from .._oracle._simplex import Tableaus, solve_block
 
 #: Newton's method is exact on each quadratic piece, so it rarely meets more than a few.
 SEARCH_STEPS = 40

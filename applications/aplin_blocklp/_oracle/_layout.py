@@ -9,9 +9,9 @@ from scipy.sparse import csgraph
 
 from aplin.runtime import kernel
 
+from .._model._lp import NO_BLOCK, SHARED, BlockLP
 from ._atoms import empty_sparse
 from ._blocks import BlockData, Sparse
-from ._model import NO_BLOCK, SHARED, BlockLP
 from ._shard import Outline, Shard
 
 #: Blocks with up to this many rows × columns get a tableau. On network blocks HiGHS caught up at

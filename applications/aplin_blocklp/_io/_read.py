@@ -14,8 +14,8 @@ from scipy import sparse
 from aplin import InputError
 from aplin.shell import atomic_write, read_text
 
+from .._model._lp import BlockLP
 from ._dec import format_dec, read_decomposition
-from ._model import BlockLP
 from ._screen import is_mps, screen_lp, screen_mps
 
 Kind = highspy.HighsVarType

@@ -1,0 +1,1 @@
+"""Files: models and decompositions in, tables and pictures out."""

@@ -1,0 +1,1 @@
+"""The joint step: the augmented Lagrangian over the stored atoms of all blocks."""

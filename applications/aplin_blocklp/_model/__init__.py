@@ -1,0 +1,1 @@
+"""The model as users give it: checked arrays, and blocks that are given or detected."""

@@ -1,0 +1,1 @@
+"""Pricing the blocks: shards, the simplex, HiGHS, and the atoms that they find."""

@@ -1,0 +1,1 @@
+"""What the engine sees: pricing with its certificate, steps, multipliers and state."""
