@@ -112,7 +112,9 @@ def ten_times_the_blocks():
     label, ratio, memory = "Production LP, 100,000 blocks", large / small, peak_bytes() / 1e9
     result = f"{ratio:.1f}× the time of 10,000"
     yield Row(f"{label}, 20 linking rows", large, result=result, target="≤ 15×", met=ratio <= 15)
-    yield Row(f"{label}: peak memory", None, result=f"{memory:.2f} GB", target="< 4 GB", met=memory < 4)
+    yield Row(
+        f"{label}: peak memory", None, result=f"{memory:.2f} GB", target="< 4 GB", met=memory < 4
+    )
 
 
 def fixed_tau():
@@ -179,7 +181,13 @@ def reading():
             times.append(best_time(lambda: read_model(model, dec), budget=3)[0])
     ratio = times[1] / times[0]
     result = f"{ratio:.1f}× the time of 500"
-    yield Row("Reading MPS and .dec, 5,000 blocks", times[1], result=result, target="≤ 15×", met=ratio <= 15)
+    yield Row(
+        "Reading MPS and .dec, 5,000 blocks",
+        times[1],
+        result=result,
+        target="≤ 15×",
+        met=ratio <= 15,
+    )
 
 
 CASES = {

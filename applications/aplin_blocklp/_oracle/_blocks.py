@@ -67,6 +67,7 @@ class Question(NamedTuple):
     prices: np.ndarray
     weight: float
     floor: float  # The least cost that means something, below which slopes are judged absolutely.
+    past_rays: bool = False  # Overlook rays, and find a good point all the same.
 
 
 @jitable

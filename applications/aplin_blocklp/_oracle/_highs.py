@@ -20,6 +20,8 @@ GROUP_BLOCKS, GROUP_COLUMNS = 16, 600
 #: makes them 1e-12 of it. The later ones let HiGHS overlook a ray that is flat.
 COST_SIZES = (1e3, 1.0, 1e-2)
 TOLERANCE = 1e-9
+#: Costs that are made to stop every ray are pushed a little further, clear of the tolerances.
+OVERCORRECTION = 1.01
 #: HiGHS scales in its own way, so its answers get this many times the fast path's tolerances.
 LEEWAY = 10.0
 
@@ -102,15 +104,15 @@ class Group:
     def solve(self, answers: Answers) -> None:
         """Answer what one run can. A single block gets every remedy, until its status is known."""
         self._attempt(answers, COST_SIZES[0])
+        # Presolve pays on a cold start alone, and would throw away the basis of a run that failed.
+        self.highs.setOptionValue("presolve", "off")
         if len(self.blocks) > 1:
             return
         block = self.blocks[0]
         for size in COST_SIZES:
             if answers.status[block] == VERTEX or self._find_ray(answers):
                 return
-            # A failed warm start spoils later ones, and presolve can misjudge an unbounded LP.
-            self.highs.clearSolver()
-            self.highs.setOptionValue("presolve", "off")
+            self.highs.clearSolver()  # A failed warm start spoils later ones.
             self._attempt(answers, size)
         if answers.status[block] == UNSOLVED:
             self._find_point(answers)
@@ -144,6 +146,20 @@ class Group:
         certify_blocks(self.data, answers, self.blocks, RAY, LEEWAY)
         return bool(answers.status[self.blocks[0]] == RAY)
 
+    def pass_rays(self, answers: Answers) -> None:
+        """Find a good point of an unbounded block, after `_find_ray`.
+
+        The duals of the box there are just what the costs lack for no ray to descend.
+        """
+        if self.rays is None:
+            return
+        found = self.rays.getSolution()
+        lack = np.where(np.abs(found.col_value) == 1, found.col_dual, 0.0)
+        cost = self._costs(answers, COST_SIZES[0])[0] - OVERCORRECTION * lack
+        if minimise(self.highs, cost) == Status.kOptimal:
+            answers.x[self.columns] = self.highs.getSolution().col_value
+            certify_blocks(self.data, answers, self.blocks, POINT, LEEWAY)
+
     def _find_point(self, answers: Answers) -> None:
         """With no costs, HiGHS cannot confuse an empty block with an unbounded one."""
         self.highs.clearSolver()
@@ -164,6 +180,13 @@ class Fallback:
 
     def solve(self, answers: Answers, blocks: np.ndarray) -> None:
         in_own_thread(lambda: self._solve(answers, blocks.tolist()))
+
+    def pass_rays(self, answers: Answers, blocks: np.ndarray) -> None:
+        def work() -> None:
+            for block in blocks.tolist():
+                self._group(block, block + 1).pass_rays(answers)
+
+        in_own_thread(work)
 
     def _solve(self, answers: Answers, blocks: list[int]) -> None:
         for first, last in self._runs(blocks):

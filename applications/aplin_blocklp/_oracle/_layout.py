@@ -14,8 +14,8 @@ from ._atoms import empty_sparse
 from ._blocks import BlockData, Sparse
 from ._shard import Outline, Shard
 
-#: Blocks with up to this many rows × columns get a tableau. On network blocks HiGHS caught up at
-#: about two million.
+#: Blocks with up to this many rows × columns get a tableau. On the public LPs, tableaus of one
+#: or two million cells were no quicker than HiGHS, and one was far slower.
 MAX_TABLEAU = 500_000
 #: All tableaus together: 2 GiB. The largest blocks beyond that go to HiGHS.
 MAX_TABLEAUS = 2**28

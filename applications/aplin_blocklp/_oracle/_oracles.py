@@ -51,7 +51,7 @@ class Oracles:
         return np.concatenate(status), np.concatenate(bounds), self._renumber(list(atoms))
 
     def adopt(self, x: np.ndarray) -> list[Atoms]:
-        return self._renumber(self.pool.map(_shard.adopt, self._split(x)))
+        return self._renumber([[atoms] for atoms in self.pool.map(_shard.adopt, self._split(x))])
 
     def recheck(self, x: np.ndarray) -> tuple[float, np.ndarray, float]:
         costs, usages, violations = zip(*self.pool.map(_shard.recheck, self._split(x)))
@@ -60,13 +60,15 @@ class Oracles:
     def _split(self, x: np.ndarray) -> list[np.ndarray]:
         return np.split(x, self.first_column[1:-1])
 
-    def _renumber(self, batches: list[Atoms]) -> list[Atoms]:
+    def _renumber(self, by_shard: list[list[Atoms]]) -> list[Atoms]:
         return [
             atoms._replace(
                 block=atoms.block + block,
                 x=atoms.x._replace(place=atoms.x.place + np.uint32(column)),
             )
-            for atoms, block, column in zip(batches, self.first_block, self.first_column)
+            for batches, block, column in zip(by_shard, self.first_block, self.first_column)
+            for atoms in batches
+            if len(atoms.block)
         ]
 
     def in_model_order(self, x: np.ndarray) -> np.ndarray:

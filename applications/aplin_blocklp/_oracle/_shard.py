@@ -27,7 +27,7 @@ class Request(NamedTuple):
 class Reply(NamedTuple):
     status: np.ndarray
     bounds: np.ndarray
-    atoms: Atoms
+    atoms: list[Atoms]
 
 
 class Outline(NamedTuple):
@@ -143,10 +143,25 @@ def price(shard: Shard, request: Request) -> Reply:
     question = request.question._replace(prices=request.question.prices.copy())  # Writable.
     solve_blocks(shard.data, shard.tableaus, answers, question, shard.blocks)
     shard.finish(np.flatnonzero(status == UNSOLVED))
-    novel = answers.value + NOVELTY * np.abs(answers.value) < request.cutoffs
-    new = np.flatnonzero((status == RAY) | (novel & ((status == VERTEX) | (status == POINT))))
     bounds = np.where(status == VERTEX, answers.bound, -np.inf)
-    return Reply(status.copy(), bounds, shard.atoms(answers.x, new, status[new] == RAY))
+    reply = Reply(status.copy(), bounds, [_new_atoms(shard, request.cutoffs)])
+    if (status == RAY).any():
+        # A ray alone says nothing of the rest of a large block, so a point goes with it.
+        unbounded = np.flatnonzero(status == RAY)
+        status[:] = UNSOLVED
+        question = question._replace(past_rays=True)
+        solve_blocks(shard.data, shard.tableaus, answers, question, unbounded)
+        if len(left := unbounded[status[unbounded] == UNSOLVED]):
+            shard.fallback.pass_rays(answers, left)
+        reply.atoms.append(_new_atoms(shard, request.cutoffs))
+    return reply
+
+
+def _new_atoms(shard: Shard, cutoffs: np.ndarray) -> Atoms:
+    answers, status = shard.answers, shard.answers.status
+    novel = answers.value + NOVELTY * np.abs(answers.value) < cutoffs
+    new = np.flatnonzero((status == RAY) | (novel & ((status == VERTEX) | (status == POINT))))
+    return shard.atoms(answers.x, new, status[new] == RAY)
 
 
 def adopt(shard: Shard, x: np.ndarray) -> Atoms:

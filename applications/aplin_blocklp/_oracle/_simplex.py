@@ -13,7 +13,18 @@ import numpy as np
 
 from aplin.runtime import jitable, kernel
 
-from ._blocks import FLAT, RAY, UNSOLVED, VERTEX, Answers, BlockData, Question, certify, set_costs
+from ._blocks import (
+    FLAT,
+    POINT,
+    RAY,
+    UNSOLVED,
+    VERTEX,
+    Answers,
+    BlockData,
+    Question,
+    certify,
+    set_costs,
+)
 
 #: A block's tableau is not yet made, holds the last basis, or is not used.
 COLD, WARM, ABSENT = 0, 1, 2
@@ -101,10 +112,10 @@ def solve_block(
         cold = tableaus.state[block] == COLD
         if cold:
             _load(data, t, left, top)
-        x, dual = answers.x[left:right], answers.dual[top:bottom]
-        status = _optimise(t, cold, answers.cost[left:right], answers.terms[left:right], x, dual)
-        if status != UNSOLVED and certify(data, answers, block, status, 1.0) == status:
-            answers.status[block], tableaus.state[block] = status, WARM
+        cost, terms, x = answers.cost[left:right], answers.terms[left:right], answers.x[left:right]
+        claim = _optimise(t, cold, question.past_rays, cost, terms, x, answers.dual[top:bottom])
+        if claim != UNSOLVED and certify(data, answers, block, claim, 1.0) == claim:
+            answers.status[block], tableaus.state[block] = claim, WARM
             return
         tableaus.state[block] = ABSENT if cold else COLD
 
@@ -145,7 +156,13 @@ def _power_of_two(size: float) -> float:
 
 @jitable
 def _optimise(
-    t: Tableau, cold: bool, cost: np.ndarray, terms: np.ndarray, x: np.ndarray, dual: np.ndarray
+    t: Tableau,
+    cold: bool,
+    past_rays: bool,
+    cost: np.ndarray,
+    terms: np.ndarray,
+    x: np.ndarray,
+    dual: np.ndarray,
 ) -> int:
     """Pivot to an optimal vertex or a ray, and write it to `x`. A cold start seeks feasibility."""
     t.reduced[:], t.outside[:] = 0.0, 0
@@ -158,16 +175,16 @@ def _optimise(
         entering = _entering(t, tolerance)
         if entering < 0:
             _write_vertex(t, x, dual)
-            return VERTEX if priced else UNSOLVED
+            return UNSOLVED if not priced else POINT if past_rays else VERTEX
         sign = 1.0 if t.reduced[entering] < 0 else -1.0
         count = _gather_rates(t, entering)
         leaving, length, stop = _ratio_test(t, entering, sign, count)
         if length == np.inf:
             if not priced:
                 return UNSOLVED
-            if _write_ray(t, entering, sign, count, cost, terms, x):
+            if not past_rays and _write_ray(t, entering, sign, count, cost, terms, x):
                 return RAY
-            t.reduced[entering] = 0.0  # The ray is flat.
+            t.reduced[entering] = 0.0  # The ray is flat, or not wanted.
             continue
         t.value[entering] += sign * length
         for k in range(count):

@@ -144,7 +144,7 @@ class Priced(Problem):
         """Give each block without a point its first answer, and choose τ."""
         store, links = self.store, self.links
         best = store.evaluate(self.prices, self.weight)[1]
-        if (best < 0).any():  # A ray comes without a point, and no costs can give a ray.
+        if (best < 0).any():  # A ray may come without a point, and zero costs give no ray.
             nothing = Question(np.zeros(len(self.prices)), 0.0, 1.0)
             status, _, found = self.oracles.ask(nothing, np.where(best < 0, np.inf, -np.inf))
             store.add(found)
