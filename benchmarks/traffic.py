@@ -12,7 +12,7 @@ from aplin import GapThreshold
 from aplin_datasets import make_city
 
 from .harness import Curve, Missing, Row, best_time, curve, peak_bytes, versus
-from .traffic_peers import Instance, aequilibrae, tap_b
+from .traffic_peers import Instance, aequilibrae, tap_b, tntp_files
 
 #: tap-b is stopped at its first message after this many seconds.
 TAP_B_LIMIT = 20.0
@@ -91,9 +91,10 @@ def austin():
     at.assign(*make_city())
     Path("/proc/self/clear_refs").write_text("5")  # Forgets the peak of compiling or loading.
     before = peak_bytes()
-    instance = Instance("Austin_sdb")
-    seconds, eq = best_time(lambda: at.assign(instance.network, instance.demand, tol=1e-12), 1)
-    per_pair = (peak_bytes() - before) / len(instance.pairs)
+    net, trips = tntp_files("Austin_sdb")
+    network, demand = at.read_network(net), at.read_demand(trips)
+    seconds, eq = best_time(lambda: at.assign(network, demand, tol=1e-12), 1)
+    per_pair = (peak_bytes() - before) / len(demand)
     yield Row(
         "Austin to 1e-12",
         seconds,
@@ -132,6 +133,9 @@ def threads():
     instance = Instance("Berlin-Center")
     (one, _), (two, _) = (instance.solve(1e-12, n_jobs=n_jobs) for n_jobs in (1, 2))
     yield versus("Berlin-Center to 1e-12, n_jobs=2", two, "n_jobs=1", one, 1.6)
+    city = make_city(20_000, 900)
+    one, two = (best_time(partial(at.assign, *city, n_jobs=n), 1)[0] for n in (1, 2))
+    yield versus("A city of 20,000 links and 900 zones to 1e-8, n_jobs=2", two, "n_jobs=1", one)
 
 
 def _write_tntp(folder: Path, network, demand) -> None:
@@ -170,7 +174,7 @@ def reading():
 
 
 def start_up():
-    command = [sys.executable, "-m", "aplin", "traffic", *Instance("SiouxFalls").files]
+    command = [sys.executable, "-m", "aplin", "traffic", *tntp_files("SiouxFalls")]
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"APLIN_CACHE": cache}
         run = partial(subprocess.run, command, env=environment, check=True, capture_output=True)

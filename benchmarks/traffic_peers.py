@@ -27,12 +27,16 @@ from .harness import Missing, best_time, data_folder
 FACTORS = {"Chicago-Sketch": {"toll_factor": 0.02, "distance_factor": 0.04}}
 
 
+def tntp_files(name: str) -> list[Path]:
+    folder = data_folder() / "tntp" / name
+    return [next(folder.glob(f"*_{kind}.t*")) for kind in ("net", "trips")]
+
+
 class Instance:
     """A public TNTP network, with SciPy's view of it."""
 
     def __init__(self, name: str) -> None:
-        folder = data_folder() / "tntp" / name
-        self.files = [next(folder.glob(f"*_{kind}.t*")) for kind in ("net", "trips")]
+        self.files = tntp_files(name)
         self.network = at.read_network(self.files[0], **FACTORS.get(name, {}))
         self.demand = at.read_demand(self.files[1])
         self.links = self.network.links

@@ -20,12 +20,14 @@ from ._plain import Chains, Ends, Travellers, chain, line_search, unchain
 from ._shards import Oracle, Prices, Share, make_prices, report
 from ._trips import make_trips
 
-#: A new path is stored only if it saves this share of the mean saving. Others would mostly
+#: A new path is stored only if it saves this many times the mean saving. Others would mostly
 #: lengthen the cycle, and are found again when they matter.
-WORTH_STORING = 0.3
+WORTH_STORING = 1.0
 #: A path without flow stays while its cost is within this many times the gap of the least, and
 #: at most that share above it. It may be needed again within the cycle, which saves a stage.
 IDLE_GAPS, IDLE_MOST = 5.0, 0.05
+#: Not once this share of the pairs has a choice: then the cycle is the dear part, and they slow it.
+CROWDED = 0.25
 #: The cycle ends when the stored paths' gap is a share of the priced one: `AMBITION` times the
 #: share to which the last stage cut it, within these bounds;
 AMBITION, CYCLE_TARGETS = 0.1, (0.003, 0.05)
@@ -57,6 +59,7 @@ class Assignment(Problem):
         self.prices: dict[int, Prices] = {}
         self.chains: Chains | None = None
         self.gap = np.inf
+        self.chosen = np.empty(0, np.int64)  # The pairs that have a choice of stored paths.
 
     def _make_share(self, vehicle: int, span: slice) -> Share:
         tariff = Tariff(self.model.extra[vehicle] + self.supply.constant, self.supply.varies)
@@ -107,7 +110,8 @@ class Assignment(Problem):
         return self.model.extra + self.supply.links.time
 
     def _search(self, pool: Pool, cost: np.ndarray, worth: float, choices: bool) -> None:
-        slack = min(IDLE_GAPS * self.gap, IDLE_MOST) if choices else 0.0
+        crowded = len(self.chosen) > CROWDED * len(self.served)
+        slack = min(IDLE_GAPS * self.gap, IDLE_MOST) if choices and not crowded else 0.0
         if pool.remote:
             rows = list(cost)  # One object for each class, so that it is sent once for a task.
             requests = [(rows[share.vehicle], share.ledger.receipt) for share in self.shares]
@@ -155,16 +159,16 @@ class Assignment(Problem):
 
     def plan(self, pricing: Pricing) -> Plan:
         menus = [share.menu for share in self.shares if share.menu]
+        trunks = [share.trunks for share in self.shares if share.trunks]
         parts = [share.paths.flow[menu.path] for share, menu in zip(self.shares, menus)]
         flow = np.concatenate(parts)
         for share, view in zip(self.shares, np.split(flow, np.cumsum(list(map(len, parts))))):
-            share.option_flow = view
+            share.lend(view)
         blocks: Any = make_choices(self.supply.links, menus, flow)
         working, resweeps = None, RESWEEPS
         # There is no use in cycling far below the gap that new paths will bring.
         aim = min(max(AMBITION * self.fall, CYCLE_TARGETS[0]), CYCLE_TARGETS[1])
         if curves := self.model.curves:
-            trunks = [share.trunks for share in self.shares if share.trunks]
             blocks = make_trips(blocks, curves, self.served, self.verdicts, self.chosen, trunks)
             working, resweeps, aim = self._interleave(), ELASTIC_RESWEEPS, CYCLE_TARGETS[1]
         target = max(aim * self.excess, TOL_TARGET * self.tol * self.least_cost)

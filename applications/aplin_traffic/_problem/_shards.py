@@ -105,18 +105,23 @@ class Share:
     paths: Paths
     menu: Menu | None = None
     trunks: Trunks | None = None
-    option_flow: np.ndarray | None = None  # Where the cycle keeps the flows of `menu`.
+    lent: tuple[np.ndarray, np.ndarray] | None = None  # Paths, and their flows in the cycle.
     total_cost: float = 0.0  # Of all trips on shortest paths.
     ledger: Ledger = field(init=False)
 
     def __post_init__(self) -> None:
         self.ledger = Ledger(len(self.served))
 
+    def lend(self, flow: np.ndarray) -> None:
+        """Hand the menu over to the cycle, which keeps its paths' flows in `flow` until `load`."""
+        self.lent = self.menu and (self.menu.path, flow)
+        self.menu = self.trunks = None
+
     def load(self) -> np.ndarray:
         """Return the flow that these pairs put on each arc."""
-        if self.menu and self.option_flow is not None:
-            self.paths.flow[self.menu.path] = self.option_flow
-            self.option_flow = None
+        if self.lent:
+            self.paths.flow[self.lent[0]] = self.lent[1]
+            self.lent = None
         flow = np.zeros(len(self.tariff.constant))
         load(self.paths, self.served, flow)
         return flow

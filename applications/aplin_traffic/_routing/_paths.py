@@ -8,6 +8,7 @@ import numpy as np
 from aplin.runtime import jitable, kernel
 
 from .._ragged import offsets, owners, spans
+from ._copy import copy_run
 
 
 class Paths(NamedTuple):
@@ -197,22 +198,19 @@ def _merge(old: Paths, keep: np.ndarray, new: NewPaths, merged: Paths) -> None:
                 merged.flow[count], merged.start[count + 1] = old.flow[path], used
                 count += 1
             else:
-                _copy_before(old.arcs[run : old.start[path]], merged.arcs, used)
+                _copy_before(old.arcs, run, old.start[path], merged.arcs, used)
                 run = old.start[path + 1]
         if coming < len(new.pair) and new.pair[coming] == pair:
             end = old.start[old.first[pair + 1]]
-            _copy_before(old.arcs[run:end], merged.arcs, used)
-            arcs = new.arcs[new.start[coming] : new.start[coming + 1]]
-            run, used = end, used + len(arcs)
-            _copy_before(arcs, merged.arcs, used)
+            _copy_before(old.arcs, run, end, merged.arcs, used)
+            run, used = end, used + new.start[coming + 1] - new.start[coming]
+            _copy_before(new.arcs, new.start[coming], new.start[coming + 1], merged.arcs, used)
             merged.flow[count], merged.start[count + 1] = 0.0, used
             count, coming = count + 1, coming + 1
         merged.first[pair + 1] = count
-    _copy_before(old.arcs[run:], merged.arcs, used)
+    _copy_before(old.arcs, run, len(old.arcs), merged.arcs, used)
 
 
-@jitable(inline=False)
-def _copy_before(source: np.ndarray, target: np.ndarray, end: int) -> None:
-    target = target[end - len(source) : end]
-    for k in range(len(source)):
-        target[k] = source[k]
+@jitable
+def _copy_before(source: np.ndarray, begin: int, end: int, target: np.ndarray, stop: int) -> None:
+    copy_run(source, begin, target, stop - (end - begin), end - begin)
