@@ -21,7 +21,7 @@ MISSING = 0.3
 #: Trips fall off with distance over this share of the city's width.
 REACH = 0.25
 #: Vehicle-kilometres as a share of what the streets can carry, at congestion 1.
-LOAD = 0.33
+LOAD = 0.45
 MAX_LINKS, MAX_ZONES = 10_000_000, 10_000
 
 

@@ -14,8 +14,11 @@ if TYPE_CHECKING:
 
 #: The colour scale of volume / capacity ends here.
 FULL_SCALE = 1.5
+#: Every colour shows on white, and they darken toward the ends that matter.
+CONGESTION = ["#a9c4cc", "#5aa9a0", "#e3b020", "#e8642c", "#b0172f", "#4d0a33"]
+CHANGE = ["#1b4f9c", "#5b9bd5", "#cfcfcf", "#f08a4b", "#b0172f"]
 #: Line widths in points: the thinnest, and the widest on a map of 100 links and on any map.
-THINNEST, WIDEST_AT_100, WIDEST = 0.25, 6.0, (1.6, 6.0)
+THINNEST, WIDEST_AT_100, WIDEST = 0.4, 6.0, (1.6, 6.0)
 
 
 def _axes(ax: Any, size: tuple[float, float]) -> Any:
@@ -28,15 +31,18 @@ def _axes(ax: Any, size: tuple[float, float]) -> Any:
 def plot_map(equilibrium: "Equilibrium", change: pd.DataFrame | None, ax: Any) -> Any:
     """Width shows flow and colour volume / capacity; or both show the `change` of flow."""
     collections = import_extra("matplotlib.collections", "plot", "plotting")
+    colors = import_extra("matplotlib.colors", "plot", "plotting")
     network = equilibrium.network
     lines = link_lines(network)
     if change is None:
         size, value = (equilibrium.links[name].to_numpy() for name in ("flow", "volume_capacity"))
-        colours, limits, label = "RdYlGn_r", (0.0, FULL_SCALE), "volume / capacity"
+        colours, limits, label = CONGESTION, (0.0, FULL_SCALE), "volume / capacity"
     else:
         value = change["flow_change"].to_numpy()[: len(network)]
         size = np.abs(value)
-        colours, limits, label = "coolwarm", size.max() * np.array([-1, 1]), "change of flow"
+        # One closed link can lose more than any other gains, which would leave the detours pale.
+        reach = min(value.max(), -value.min()) or size.max() or 1.0
+        colours, limits, label = CHANGE, (-abs(reach), abs(reach)), "change of flow"
     widest = np.clip(WIDEST_AT_100 * (100 / len(network)) ** 0.3, *WIDEST)
     width = THINNEST + widest * size / (size.max() or 1.0)
     drawn = [k for k in np.argsort(np.abs(value), kind="stable") if lines[k] is not None]
@@ -46,8 +52,9 @@ def plot_map(equilibrium: "Equilibrium", change: pd.DataFrame | None, ax: Any) -
     # A point is about 1/400 of the map. Each direction moves to its right by half its width.
     per_point = np.ptp(points * (1, aspect), axis=0).max() / 400
     shifted = [_beside(lines[k], per_point * (width[k] / 2 + 0.1), aspect) for k in drawn]
+    palette = colors.LinearSegmentedColormap.from_list(label, colours)
     roads = collections.LineCollection(
-        shifted, linewidths=width[drawn], array=value[drawn], cmap=colours, clim=tuple(limits)
+        shifted, linewidths=width[drawn], array=value[drawn], cmap=palette, clim=limits
     )
     ax = _axes(ax, (7, 6))
     ax.add_collection(roads)
@@ -57,7 +64,7 @@ def plot_map(equilibrium: "Equilibrium", change: pd.DataFrame | None, ax: Any) -
     ax.set_aspect(aspect)
     ax.autoscale()
     ax.set_axis_off()
-    extend = "max" if change is None else "neither"
+    extend = "max" if change is None else "both"
     ax.figure.colorbar(roads, ax=ax, label=label, shrink=0.7, extend=extend)
     return ax
 
