@@ -1,6 +1,7 @@
 """The table reader that serves every plugin."""
 
 import os
+import unicodedata
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -128,7 +129,11 @@ class Table:
             row.split(separator, column + 1)[column].strip(" \t\u00a0")
             for row in self._layout.records
         ]
-        cleaned = {cell: unguard(cell).replace(BREAK, "\n") for cell in set(cells)}
+        cleaned = {cell: unguard(cell).replace(BREAK, "\n") for cell in dict.fromkeys(cells)}
+        spellings: dict[str, str] = {}
+        for cell, text in cleaned.items():
+            if not text.isascii():  # "é" as one character or as two is one id: keep the first.
+                cleaned[cell] = spellings.setdefault(unicodedata.normalize("NFC", text), text)
         return [cleaned[cell] for cell in cells]
 
     def numbers(self, columns: int | Sequence[int], *, blank: float | None = None) -> np.ndarray:

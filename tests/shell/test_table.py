@@ -115,6 +115,10 @@ def test_a_table_without_a_header_keeps_its_first_row(tmp_path):
     assert table_of(tmp_path, "1 2  3\n4 5 6\n").numbers([0, 2]).tolist() == [[1, 3], [4, 6]]
 
 
+def test_two_spellings_of_an_accent_are_one_id(tmp_path):
+    assert table_of(tmp_path, "id,x\ne\u0301,1\n\u00e9,2\n").text(0) == ["e\u0301"] * 2
+
+
 def test_a_missing_file_and_a_folder(tmp_path):
     with pytest.raises(InputError, match="does not exist"):
         read_text(tmp_path / "none")
