@@ -23,6 +23,8 @@ from ._newton import newton_step
 TARGET, TOL_SHARE = 1e-4, 0.3
 #: The share in a stage that leaves blocks out, whose point will move again when they come in.
 ROUGH_TARGET = 0.2
+#: Unless two stages lower the gap to this share, the next runs all its sweeps, and is corrected.
+GAIN = 0.7
 #: A cycle that needs more sweeps than this is slow, and is followed by a correction. Where the
 #: working set is a small part of all, it may last as long as two pricings, up to the second number.
 SWEEPS, MOST_SWEEPS = 10, 20
@@ -76,30 +78,37 @@ class Corrective:
         self.most_visits = sweeps * int(np.count_nonzero(working))
         self.gaps = [*self.gaps[-2:], pricing.gap]
         self.steps.trail.visits[:] = 0
+        share = max(share, TOL_SHARE * self.tol / pricing.gap) if self._gained() else 0.0
         total = min(float(gaps[working].sum()), 1e300)
         return Plan(
             blocks=self.steps,
             working=np.flatnonzero(working),
             threshold=GapThreshold(SELECTIVE if self.objective.cheap_gaps else 0.0),
-            target=total * max(share, TOL_SHARE * self.tol / pricing.gap),
+            target=total * share,
             sweeps=sweeps,
         )
+
+    def _gained(self) -> bool:
+        """The gaps that a sweep meets can be small while pricing's are not. Then ignore them."""
+        return len(self.gaps) < 3 or self.gaps[-1] < GAIN * self.gaps[0]
 
     def correct(self, expired: Callable[[], bool]) -> bool:
         """After a slow cycle, take a Newton step if it should pay, or else extrapolate."""
         steps, product = self.steps, self.product
-        if steps.trail.visits.sum() < self.most_visits:
+        if steps.trail.visits.sum() < self.most_visits and self._gained():
             return False
         if self.outlines is None:
             self.outlines = Outlines(product, steps.atoms.stores["capacity"] > 0)
         outlines, x = self.outlines, steps.prices.x
         with np.errstate(all="ignore"):  # A step that is not finite fails the test of descent.
-            face = Face(product, outlines, steps.atoms, x, outlines.smooth_at(product, x))
-            if self._take(face, self._newton(face, expired)):
-                return True
-            if outlines.projected.any():
-                face = Face(product, outlines, steps.atoms, x, outlines.plain)
-            return self._take(face, self._extrapolation(face))
+            smooth = outlines.smooth_at(product, x)
+            face = Face(product, outlines, steps.atoms, x, outlines.plain)
+            if (smooth == outlines.plain).all():
+                newton = self._newton(face, expired)
+                return self._take(face, newton) or self._take(face, self._extrapolation(face))
+            moved = self._take(face, self._extrapolation(face))  # Only this can move them all.
+            face = Face(product, outlines, steps.atoms, x, smooth)
+            return self._take(face, self._newton(face, expired)) or moved
 
     def _newton(self, face: Face, expired: Callable[[], bool]) -> np.ndarray | None:
         product, steps, size = self.product, self.steps, len(face)
@@ -133,11 +142,14 @@ class Corrective:
 
     def _extrapolation(self, face: Face) -> np.ndarray | None:
         steps = self.steps
-        if len(face.slots) or not len(face) or not len(steps.trail.points):
+        if not len(face.entries) or not len(steps.trail.points):
+            return None
+        groups = face.variables.block[: len(face.entries)] // steps.group_size
+        step = extrapolate(steps.trail, steps.prices.x, face.entries, groups, steps.course.diagonal)
+        if step is None:
             return None
         face.lean(self.objective.gradient_along(face.basis))
-        groups = face.variables.block // steps.group_size
-        return extrapolate(steps.trail, steps.prices.x, face.entries, groups, steps.course.diagonal)
+        return np.append(step, np.zeros(len(face.slots)))
 
     def _take(self, face: Face, step: np.ndarray | None) -> bool:
         """Move by the longest part of the step that descends, if there is one."""
@@ -163,6 +175,7 @@ class Corrective:
                 # Rounding hides so small a change, but then the second-order model is exact.
                 change = moved @ (face.slope + face.times(moved) / 2) + excess
             if change < 0:
+                smooth.advance(0, direction, 1.0)
                 prices.x[:] = prices.answer
                 self.steps.atoms.weights[face.slots] = values[count:]
                 return True

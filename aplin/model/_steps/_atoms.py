@@ -139,13 +139,13 @@ def _make_room(atoms: Atoms, block: int, size: int) -> int:
 
 @kernel
 def settle(atoms: Atoms, starts: np.ndarray, x: np.ndarray) -> None:
-    """Drop the atoms without weight, and compute x afresh from the others."""
+    """Compute x afresh from the atoms. Drop those of the older half that have no weight."""
     for block in range(len(atoms.stores)):
         weights, point = atoms.weights[slots(atoms, block)], x[starts[block] : starts[block + 1]]
         penalties = atoms.penalties[slots(atoms, block)]
         kept, total = 0, 0.0
         for k in range(len(weights)):
-            if weights[k] > 0:
+            if weights[k] > 0 or k >= len(weights) // 2:
                 total += weights[k]
                 weights[kept], penalties[kept] = weights[k], penalties[k]
                 if kept < k:
