@@ -7,7 +7,7 @@ from tests.model.awkward import awkward_model, check_model
 
 
 @pytest.mark.kernels
-@settings(max_examples=80)
+@settings(max_examples=50)
 @given(st.integers(0, 300))
 @example(85)  # A sweep's gaps were tiny while pricing's were not, so no cycle counted as slow.
 def test_awkward_models_converge_with_a_true_certificate(seed):

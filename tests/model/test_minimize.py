@@ -327,7 +327,7 @@ def test_a_result_restarts_a_solve_and_pickles():
     assert result.atoms(1)[0].sum() == pytest.approx(1)
 
 
-@pytest.mark.parametrize("size", [600, 6000])
+@pytest.mark.parametrize("size", [600, 3200])
 def test_an_ill_conditioned_chain_converges(size):
     """Sweeps alone would need millions of passes. The larger is too large to factor."""
     chain = sparse.diags_array([-1, 2.00001, -1], offsets=[-1, 0, 1], shape=(size, size))

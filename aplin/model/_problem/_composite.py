@@ -16,8 +16,8 @@ from .._smooth._callables import CallableObjective, Functions
 from .._smooth._objective import TermObjective
 from .._smooth._terms import Term
 from .._steps._atoms import admit_answers, new_atoms, settle
-from .._steps._blocks import COUNTS, PythonSteps, Steps
-from .._steps._directions import DIRECTIONS, PROXIMAL, TOWARD, Course
+from .._steps._blocks import PythonSteps, Steps
+from .._steps._directions import COUNTS, DIRECTIONS, PROXIMAL, TOWARD, Course
 from .._steps._rules import UNIT, Armijo, LineSearch, StepRule, encode, group_constants
 from .._steps._trail import new_trail
 from . import _state
@@ -92,6 +92,7 @@ class Composite(Problem):
         )
         metric = self._metric() if mode == PROXIMAL else np.empty(0)
         lazy = corrective and mode == PROXIMAL
+        stiffness, counts = np.ones(len(product)), np.zeros(1, COUNTS)
         self.keeps_atoms = bool(stored.any())
         self.oracles = Oracles(product)
         return (PythonSteps if in_python else Steps)(
@@ -99,7 +100,7 @@ class Composite(Problem):
             table=self.oracles.table,
             prices=self.prices,
             atoms=new_atoms(product, stored),
-            course=Course(mode, lazy, np.zeros(product.size), metric, np.ones(len(product))),
+            course=Course(mode, lazy, np.zeros(product.size), metric, stiffness, counts),
             trail=new_trail(product.size, len(constants), lazy),
             group_size=int(group_size),
             rule=rule,
@@ -107,7 +108,6 @@ class Composite(Problem):
             theta=theta,
             constants=constants,
             sags=mode != PROXIMAL and any(kind.penalised for kind in product.kinds),
-            counts=np.zeros(1, COUNTS),
         )
 
     def _metric(self) -> np.ndarray:
@@ -158,7 +158,7 @@ class Composite(Problem):
 
     def _uncounted_calls(self) -> int:
         """The engine counts one oracle call for each visit of the plain methods, and no more."""
-        visits, calls = self.steps.counts[0].item()
+        visits, calls = self.steps.course.counts[0].item()
         total = calls if self.method == "corrective" else calls - visits
         total, self.counted = total - self.counted, total
         return total

@@ -22,7 +22,6 @@ CURVATURE_LIMIT = 1.8
 SOFTEN, STIFFEN = 0.25, 1e3
 #: The range of the stiffness, which keeps a linear or a broken f from underflow and overflow.
 SOFTEST, STIFFEST = 1e-40, 1e40
-COUNTS = np.dtype([("visits", "i8"), ("oracle_calls", "i8")])
 
 
 @compiled
@@ -39,15 +38,12 @@ class Steps(NamedTuple):
     theta: float
     constants: np.ndarray  # L of each group.
     sags: bool  # Whether the rule evaluates the penalties along the step.
-    counts: np.ndarray  # One COUNTS record.
 
     def gap(self, group: int) -> float:
         first, last, start, stop = _span(self.table.starts, self.group_size, group)
         record(self.trail, group, self.prices.x, start, stop)
         self.smooth.partial(start, self.prices.gradient[start:stop])
-        return _price(
-            self.table, self.prices, self.atoms, self.course.lazy, first, last, self.counts
-        )
+        return _price(self.table, self.prices, self.atoms, self.course, first, last)
 
     def step(self, group: int) -> int:
         table, prices, atoms, course = self.table, self.prices, self.atoms, self.course
@@ -92,14 +88,9 @@ def _span(starts: np.ndarray, group_size: int, group: int) -> tuple[int, int, in
 @separate
 @kernel
 def _price(
-    table: Table,
-    prices: Prices,
-    atoms: Atoms,
-    lazy: bool,
-    first: int,
-    last: int,
-    counts: np.ndarray,
+    table: Table, prices: Prices, atoms: Atoms, course: Course, first: int, last: int
 ) -> float:
+    counts, lazy = course.counts, course.lazy
     counts[0]["visits"] += 1
     for block in range(first, last):
         counts[0]["oracle_calls"] += not (lazy and atoms.stores[block]["capacity"] > 0)

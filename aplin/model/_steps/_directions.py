@@ -27,6 +27,7 @@ from ._atoms import Atoms, admit, atom, rank, slots
 
 DIRECTIONS = ("toward", "pairwise", "away", "proximal")
 TOWARD, PAIRWISE, AWAY, PROXIMAL = range(4)
+COUNTS = np.dtype([("visits", "i8"), ("oracle_calls", "i8")])
 
 
 class Course(NamedTuple):
@@ -37,6 +38,7 @@ class Course(NamedTuple):
     direction: np.ndarray  # d
     diagonal: np.ndarray  # A proximal step's metric is this times its block's stiffness.
     stiffness: np.ndarray
+    counts: np.ndarray  # One COUNTS record.
 
 
 @jitable
@@ -81,6 +83,7 @@ def propose(
             continue
         if course.mode == PROXIMAL:
             metric, stiffness = course.diagonal[start:stop], course.stiffness[block]
+            course.counts[0]["oracle_calls"] += 1
             slope += _proximal(table, block, metric, stiffness, cost, x, y)
         elif prices.gaps[block] > 0:
             slope += prices.gaps[block]
