@@ -8,6 +8,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -38,14 +39,14 @@ def timed(solve, repeats=5):
     return seconds, result
 
 
-def frank_wolfe(copt, f, x0, oracle, **settings):
-    """Run copt until its own gap meets TOL or time is up. Return the times and gaps."""
+def frank_wolfe(copt, f, x0, oracle, gap=lambda state: state["certificate"], **settings):
+    """Run copt until the gap meets TOL or time is up. Return the times and gaps."""
     times, gaps, began = [], [], time.perf_counter()
 
     def watch(state):
         times.append(time.perf_counter() - began)
-        gaps.append(state["certificate"])
-        return bool(times[-1] < LIMIT)
+        gaps.append(gap(state))
+        return bool(times[-1] < LIMIT and gaps[-1] > TOL)
 
     copt.minimize_frank_wolfe(
         f, x0, oracle, jac=True, tol=TOL, max_iter=10**9, callback=watch, **settings
@@ -59,8 +60,11 @@ def beside_copt(name, seconds, label, run):
         yield versus(name, seconds, label, None)
         return
     times, gaps = run(copt)
-    note = "" if gaps[-1] <= TOL else f"copt was stopped at gap {min(gaps):.1e}"
-    yield versus(name, seconds, label, times[-1], note=note)
+    row = versus(name, seconds, label, times[-1])
+    if gaps[-1] > TOL:
+        row.result = f"> {times[-1] / seconds:.0f}×"
+        row.note = f"copt was stopped at gap {min(gaps):.1e}"
+    yield row
     every = max(1, len(times) // 300)
     yield Curve(name, label, times[::every], gaps[::every])
 
@@ -98,7 +102,7 @@ def paper():
 
 
 def l1_ball():
-    """A problem that copt states with its own set, and solves by its best variant."""
+    """A problem that copt states with its own set."""
     name, (A, b, _) = (
         "least squares on an L1 ball, 500 × 2,000, gap 1e-8",
         grouped_data(500, 400, 5, 0.5),
@@ -115,13 +119,17 @@ def l1_ball():
         residual = A @ x - b
         return residual @ residual / 2, A.T @ residual
 
-    def run(copt):
-        oracle, x0 = copt.constraint.L1Ball(radius).lmo_pairwise, radius * np.eye(1, 2000)[0]
-        return frank_wolfe(
-            copt, value, x0, oracle, variant="pairwise", x0_rep=(1.0, 0), lipschitz=500.0
-        )
+    def gap(state):
+        return state["grad"] @ state["x"] + radius * np.abs(state["grad"]).max()
 
-    yield from beside_copt(name, seconds, "copt, pairwise", run)
+    def run(copt, variant):
+        ball, x0 = copt.constraint.L1Ball(radius), radius * np.eye(1, 2000)[0]
+        oracle = ball.lmo_pairwise if variant == "pairwise" else ball.lmo
+        settings = {"variant": variant, "x0_rep": (1.0, 0), "lipschitz": 1000.0}
+        return frank_wolfe(copt, value, x0, oracle, gap, **settings)
+
+    for variant in ("vanilla", "pairwise"):
+        yield from beside_copt(name, seconds, f"copt, {variant}", partial(run, variant=variant))
 
 
 def skglm_time(skglm, A, b, weight, size):
@@ -239,6 +247,7 @@ def quiet(case):
     def run():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", aplin.ConvergenceWarning)
+            warnings.filterwarnings("ignore", module="copt")
             yield from case()
 
     return run

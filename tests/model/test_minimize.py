@@ -1,4 +1,5 @@
 import pickle
+import signal
 
 import numpy as np
 import pytest
@@ -348,3 +349,25 @@ def test_many_blocks_need_no_python_call_each():
 
     calls(10)
     assert calls(100_000) < 10_000
+
+
+@unconverged
+@pytest.mark.parametrize("method", METHODS)
+def test_an_objective_without_a_minimum_never_converges(method):
+    f = aplin.Quadratic(-2 * np.eye(2), [1, 0])
+    with np.errstate(all="ignore"):
+        result = aplin.minimize(f, aplin.Reals(2), penalty=aplin.Ridge(1), method=method)
+    assert result.status == "stalled"
+
+
+@unconverged
+def test_ctrl_c_returns_the_current_point():
+    problem = make_paper_problem(100, 10)
+
+    def callback(stage):
+        if stage.index == 3:
+            signal.raise_signal(signal.SIGINT)
+
+    result = aplin.minimize(problem.f, problem.blocks, method="adaptive", callback=callback)
+    assert result.status == "interrupted"
+    assert result.fun == pytest.approx(problem.f(result.x))
