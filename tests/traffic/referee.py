@@ -57,7 +57,9 @@ def link_time(link, flow):
         return link.free_flow_time * (2 + root - a * (1 - ratio) - b)
     if link.curve == "akcelik":
         root = math.sqrt((ratio - 1) ** 2 + 8 * link.delay * ratio / link.capacity)
-        return link.free_flow_time + link.period / 4 * (ratio - 1 + root)
+        # Below capacity the textbook form cancels, so multiply by its conjugate.
+        queue = 8 * link.delay * ratio / link.capacity / (root + 1 - ratio) if ratio < 1 else 0
+        return link.free_flow_time + link.period / 4 * (queue or ratio - 1 + root)
     return link.curve.function(flow, link)
 
 

@@ -8,6 +8,7 @@ import subprocess
 import sys
 
 import h5py
+import pandas as pd
 import pytest
 from pytest import approx
 
@@ -98,6 +99,15 @@ def test_errors_give_the_place(samples, tmp_path, name, old, new, message):
     (tmp_path / name).write_text((samples / name).read_text().replace(old, new, 1))
     with pytest.raises(InputError, match=f"{name}.*{message}"):
         read(tmp_path / name)
+
+
+def test_gmns_as_pandas_saves_it(samples, tmp_path):
+    shutil.copytree(samples / "town_gmns", tmp_path, dirs_exist_ok=True)
+    nodes = pd.read_csv(tmp_path / "node.csv")
+    nodes[:-1].to_csv(tmp_path / "node.csv", index=False)
+    assert "1.0,centroid" in (tmp_path / "node.csv").read_text()
+    with pytest.warns(UserWarning, match="lacks 12"):
+        assert at.read_network(tmp_path).zones == [1, 2, 3, 4]
 
 
 def test_missing_and_swapped_files(samples):

@@ -10,7 +10,7 @@ import pandas as pd
 from aplin import InputError
 
 from .._model._network import Network
-from .._model._rows import Rows, plural, typed_ids
+from .._model._rows import Rows, listing, plural, typed_ids
 
 METRES = {"mile": 1609.344, "km": 1000.0, "meter": 1.0, "foot": 0.3048}
 SPELLINGS = {"mi": "mile", "miles": "mile", "mph": "mile", "kph": "km", "km/h": "km", "kmh": "km"}
@@ -39,7 +39,7 @@ def read_network(
     table.add_the_rest()
     stated: dict[str, Any] = {}
     if (node_file := sibling(folder, "node.csv")).exists():
-        stated = _read_nodes(read(node_file, HEADER), table.columns)
+        stated = _read_nodes(read(node_file, HEADER), table.columns, notes)
     if sibling(folder, "movement.csv").exists() and "turns" not in options:
         notes.append("movement.csv is not read: pass its penalties and bans as turns")
     network = Network(table.rows(), **stated | options)
@@ -145,12 +145,14 @@ class _Links:
         return Rows(pd.DataFrame(self.columns), self.links.what, place)
 
 
-def _read_nodes(nodes: Rows, links: dict[str, Any]) -> dict[str, Any]:
+def _read_nodes(nodes: Rows, links: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     """A zone is its centroids if it has any, and otherwise all its nodes."""
     ids = nodes.ids(nodes.column("node_id"))
     nodes.refuse(pd.Index(ids).duplicated(), nodes.column("node_id"), "List each node once")
     linked = {str(node) for end in ("tail", "head") for node in links[end].tolist()}
     used = np.array([str(node) in linked for node in ids.tolist()], bool)
+    if unlisted := sorted(linked - set(map(str, ids.tolist()))):
+        notes.append(f"node.csv lacks {listing(unlisted, len(unlisted))}: read as plain nodes")
     kind = nodes.find("node_type")
     centroid = used & (nodes.words(kind) == "centroid" if kind is not None else False)
     stated: dict[str, Any] = {"no_through": ids[centroid]}

@@ -155,7 +155,7 @@ def _read_rows(
 def _read_square(rows: FileRows) -> Demand:
     """Origins down the first column, and destinations along the header. A blank is no trips."""
     origins, destinations = rows.ids(0), typed_ids(rows.names[1:])
-    if not set(map(str, origins.tolist())) & set(rows.names[1:]):
+    if not set(map(str, origins.tolist())) & set(map(str, destinations.tolist())):
         raise InputError(
             f"{rows.what} has neither the columns origin and destination, nor the same zones in "
             "its first row and first column: give it one or the other"

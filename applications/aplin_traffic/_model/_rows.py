@@ -36,8 +36,11 @@ def id_array(ids: Iterable[Any]) -> np.ndarray:
 def typed_ids(cells: list[str]) -> np.ndarray:
     """Return a file's ids as integers if every one would be written back as it was typed."""
     codes, distinct = pd.factorize(np.array(cells, dtype=object))
-    if all(map(WHOLE_NUMBER.fullmatch, distinct)):
-        distinct = np.array(list(map(int, distinct)), np.int64)
+    # pandas writes a column of integers that has blanks as 1.0, 2.0 and so on.
+    suffix = ".0" if all(cell.endswith(".0") for cell in distinct) else ""
+    digits = [cell.removesuffix(suffix) for cell in distinct]
+    if all(map(WHOLE_NUMBER.fullmatch, digits)):
+        distinct = np.array(list(map(int, digits)), np.int64)
     return distinct[codes]
 
 
