@@ -98,9 +98,10 @@ def _constraining(model: Any, sets: Sets, owners: np.ndarray, sign: np.ndarray) 
     if isinstance(model, SetSVC):
         return rows
     witnessed = sign == model._side
-    means = len(rows) + np.arange(len(sets))
-    witnesses = np.where(model.witnesses_ < 0, means, sets.starts[:-1] + model.witnesses_)
-    return np.concatenate([rows[~witnessed[owners[rows]]], witnesses[witnessed]])
+    if (model.witnesses_[witnessed] < 0).any():  # The fit ended in its first round.
+        return len(rows) + np.arange(len(sets))
+    witnesses = (sets.starts[:-1] + model.witnesses_)[witnessed]
+    return np.concatenate([rows[~witnessed[owners[rows]]], witnesses])
 
 
 def _geometry(model: Any, points: Any) -> tuple[Any, np.ndarray, np.ndarray]:

@@ -107,6 +107,22 @@ def test_the_bytes_of_a_stage_do_not_grow_with_the_data(client, monkeypatch):
     assert largest[1] < 2 * largest[0] < 20_000
 
 
+def test_the_client_holds_a_few_times_the_support(client, monkeypatch):
+    sizes, original = [], _cluster.RemoteDual._renew
+
+    def watching(dual, rows, points):
+        support = len(dual.function.rows)
+        original(dual, rows, points)
+        sizes.append(len(dual.held))
+        assert len(dual.held) <= 4 * support + 2 * _cluster.SEED_POINTS + len(points)
+
+    monkeypatch.setattr(_cluster.RemoteDual, "_renew", watching)
+    sets, y = make_sets(4000, 4, 3, separation=6)
+    X = dask.array.from_array(np.array(sets), chunks=(2000, 4, 3))
+    assert SetSVC(client=client).fit(X, y).status_ == "converged"
+    assert max(sizes) < 800  # Of 16,000 points.
+
+
 def test_bad_input_is_named_across_the_network(client):
     with pytest.raises(InputError, match="partition 2: set 99, point 0, feature 1 is NaN"):
         SetSVC(client=client).fit(bag([*SETS[:-1], np.array([[0, np.nan, 0, 0, 0]])]), Y)

@@ -83,7 +83,7 @@ def test_the_checkpoint_of_version_1_resumes(tmp_path):
     model = MISVC(checkpoint=path).fit(sets, y)
     assert model.history_[0].index == 14 and model.status_ == "converged"
     assert model.history_[0].details["rounds"] == 1
-    assert model.history_[0].objective == pytest.approx(1582.03145, rel=1e-6)
+    assert model.history_[0].objective == pytest.approx(63.0563968, rel=1e-6)
 
 
 @pytest.mark.parametrize("name", ["linear", "rbf", "sparse"])

@@ -122,9 +122,9 @@ class SetSVC(SetClassifier):
 class MISVC(SetClassifier):
     """A multiple-instance SVM: a positive set needs one positive point; a negative set has none.
 
-    Each positive set is represented by a witness: first its mean, and then, round by round, its
-    point of highest score. The problem is not convex and the optimum is local: `gap_` certifies the
-    model for the final witnesses. A set's score is that of its highest point.
+    A first round classifies the set means. In each later one, a positive set is represented by a
+    witness: its point of highest score. The problem is not convex and the optimum is local: `gap_`
+    certifies the model for the final witnesses. A set's score is that of its highest point.
 
     The parameters and attributes are those of `SetSVC`, less `pull` and `pooling`, and these.
 

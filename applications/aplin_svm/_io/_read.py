@@ -153,7 +153,10 @@ def _read_csv(path: Any, request: Request, known: Layout | None) -> Data:
     if roles["set"] and roles["set"] == roles["label"]:
         raise table.error(0, roles["set"][0], "it is both set and label. Choose two columns")
     columns = _features(table, {k for taken in roles.values() for k in taken}, known)
-    matrix = table.numbers(columns)
+    try:
+        matrix = table.numbers(columns)
+    except InputError as fault:
+        raise InputError(f"{fault}, or leave the column out with --ignore") from None
     if (large := ~(np.abs(matrix) <= MAX_VALUE)).any():
         row, k = np.argwhere(large)[0]
         raise table.error(row, columns[k], f"{matrix[row, k]} is too large. Give a finite number")
@@ -252,11 +255,12 @@ def _group(
         column = _typed(labels)[order]
         if merge is None and len(mixed := mixed_rows(column, starts)):
             row = order[mixed[0]]
+            before = labels[ids.index(ids[row])]
             raise error(
                 row,
                 "label",
-                f"set {ids[row]!r} has the label {labels[row]!r} here, and another before. Give "
-                f"it one, or merge them with --merge {'|'.join(MERGES)}",
+                f"set {ids[row]!r} has the label {labels[row]!r} here, but {before!r} before. "
+                f"Give it one, or merge them with --merge {'|'.join(MERGES)}",
             )
         key = label_order(column)
         rules = {"max": lambda own: max(own, key=key), "min": lambda own: min(own, key=key)}

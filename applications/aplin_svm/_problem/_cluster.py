@@ -138,6 +138,10 @@ class RemoteDual(Dual):
         self.cluster, self.positive = cluster, positive
         self._here = Pool([])
 
+    @property
+    def _kept(self) -> int:
+        return 2 * len(self.function.rows) + SEED_POINTS
+
     def _hold(self, held: np.ndarray, points: Matrix, alpha: np.ndarray) -> None:
         self.held, self.alpha = held, alpha
         self.geometry = Linear(points, self.centre)
@@ -171,7 +175,8 @@ class RemoteDual(Dual):
     def price(self, pool: Pool) -> Bracket:
         bound = self._evaluate(self._here).bound  # It holds for all sets, as α is 0 elsewhere.
         shares = np.diff(self.cluster.set_bounds) / len(self.whole.first)
-        quotas = np.ceil(max(len(self.held), SEED_POINTS) * shares).astype(int).tolist()
+        room = max(min(len(self.held), self._kept), SEED_POINTS)
+        quotas = np.ceil(room * shares).astype(int).tolist()
         requests = zip(self._models(self.whole), self.cluster.scatter(self.held), quotas)
         losses, rows, points = zip(*pool.map(Shard.price, list(requests)))
         bracket = Bracket(self.function.squared_norm / 2 + sum(losses), bound, self.intercept)
@@ -183,7 +188,7 @@ class RemoteDual(Dual):
         """Take in new points, and let go of the idle ones that are farthest from the margin."""
         signs = self.task.sign[self.task.owners(np.arange(len(self.held)))]
         margins = np.where(self.alpha > 0, -np.inf, signs * (self.function.scores + self.intercept))
-        kept = np.argsort(margins, kind="stable")[: 2 * len(self.function.rows) + SEED_POINTS]
+        kept = np.argsort(margins, kind="stable")[: self._kept]
         held = np.concatenate([self.held[kept], rows])
         order = np.argsort(held)
         alpha = np.concatenate([self.alpha[kept], np.zeros(len(rows))])

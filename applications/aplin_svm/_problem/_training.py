@@ -46,7 +46,8 @@ class Contest:
 
     Args:
         side: The sign of the sets that need only one point on their side, or 0 if none do. The last
-            point of every set is then its mean, which is the first witness.
+            point of every set is then its mean, and the first round classifies the means. Whole
+            negative sets against the positive means would often collapse, and point nowhere.
     """
 
     def __init__(self, dual: Dual, side: int) -> None:
@@ -56,12 +57,12 @@ class Contest:
         self.settled_at = math.inf  # The objective when they last were.
         self.best = Bracket(math.inf, -math.inf)
         if side:
-            task.stop[:] -= 1
-            self.candidates = task._replace(first=task.first.copy(), stop=task.stop.copy())
-            self._set_witnesses(task.stop[self.witnessed])
+            self.candidates = task._replace(first=task.first.copy(), stop=task.stop - 1)
+            task.first[:] = task.stop - 1
 
     def _set_witnesses(self, rows: np.ndarray) -> None:
         task = self.dual.whole
+        task.first[:], task.stop[:] = self.candidates.first, self.candidates.stop
         task.first[self.witnessed], task.stop[self.witnessed] = rows, rows + 1
 
     def load(self, start: Start, pool: Pool) -> None:
@@ -99,14 +100,15 @@ class Contest:
             best = self.dual.best_points(self.candidates, pool)
         if np.array_equal(best[witnessed], task.first[witnessed]):
             return False
-        # Under a nonlinear kernel a mean can score above all its points, so it sets no standard.
+        # The means are another problem, whose objective sets no standard.
         self.settled_at = self.bracket.objective if self.rounds else math.inf
-        self.rounds += 1
         self.best = Bracket(math.inf, -math.inf)
         rows, amounts = self.dual.support()
         owners = task.owners(rows)
         rows = np.where(witnessed[owners], best[owners], rows)
-        self.load(Start(rows, np.abs(amounts), best[witnessed]), pool)
+        alpha = np.abs(amounts) * bool(self.rounds)  # What held the means is of no use.
+        self.rounds += 1
+        self.load(Start(rows, alpha, best[witnessed]), pool)
         return True
 
 
