@@ -84,7 +84,14 @@ def test_warm_starts(city):
     ):
         cold, warm = (at.assign(*scenario, tol=1e-10, warm_start=start) for start in (None, base))
         assert warm.objective == approx(cold.objective, rel=1e-9)
-        assert warm.history[0].gap < cold.history[0].gap / 2
+        assert warm.history[0].objective < cold.history[0].objective
+    # The start itself: every path that avoids the closed link is still there, with no less flow.
+    start = at.assign(network.close(busiest), demand, tol=np.inf, warm_start=base)
+    shut = base.links.volume_capacity.idxmax()
+    kept = base.paths[[shut not in path for path in base.paths.links]].set_index("links").flow
+    found = dict(zip(start.paths.links, start.paths.flow))
+    assert start.nit == 0 and 0 < len(kept) < len(base.paths)
+    assert all(found[path] >= flow * (1 - 1e-12) for path, flow in kept.items())
 
 
 def test_compare(town, town_result):
