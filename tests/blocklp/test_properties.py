@@ -86,3 +86,20 @@ def test_generators_are_seeded():
         one, same, other = (make(4, 3, random_state=seed) for seed in (1, 1, 2))
         assert np.array_equal(one.row_upper, same.row_upper) and np.array_equal(one.c, same.c)
         assert not np.array_equal(one.c, other.c) and one.n_blocks == 4
+
+
+@pytest.mark.parametrize(
+    "kind, seed, size, decades",
+    [
+        ("wild", 37, 1, 3),  # Starts on a row's bound, so that a ray's weight seemed tiny.
+        ("wild", 104, 1, 3),  # Needs a feasible point among rays that cost nothing.
+        ("wild", 23, 6, 0),  # The inner gap closes long before the rows are met.
+        ("bounded", 42, 6, 3),  # The optimal prices are unbounded.
+    ],
+)
+def test_hard_cases(kind, seed, size, decades):
+    plain = referee.random_lp(seed, kind, size)
+    status, optimum = referee.highs(plain)
+    s = solve(referee.badly_scaled(plain, seed, decades))
+    assert s.status == status
+    assert optimum is None or s.objective == pytest.approx(optimum, rel=2e-6)

@@ -9,6 +9,10 @@ from pathlib import Path
 from aplin import InputError
 
 NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+)?|inf(?:inity)?)", re.I | re.A)
+#: A sound line of COLUMNS. Nearly all of a large file is such lines, so one match settles them.
+ENTRY = re.compile(
+    r"[ \t]+([^\s*]\S*+)(?:[ \t]++\S++[ \t]++-?\d++\.?\d*+(?:[eE][-+]?\d+)?){1,2} *", re.A
+)
 MPS_SECTION = re.compile(r"^[ \t]*(?:ROWS|COLUMNS)[ \t]*$", re.M | re.I)
 LP_SENSE = re.compile(r"\s*(?:min|max)(?:imi[sz]e|imum)?\b", re.I)
 LP_COMMENT = re.compile(r"\\.*")
@@ -33,6 +37,9 @@ def screen_mps(path: object, text: str) -> str:
     section, lines = "", text.replace("\xa0", " ").split("\n")
     columns: set[str] = set()
     for index, line in enumerate(lines):
+        if section == "COLUMNS" and (entry := ENTRY.fullmatch(line)):
+            columns.add(entry[1])
+            continue
         words = line.split()
         if not words or words[0].startswith("*"):
             lines[index] = ""

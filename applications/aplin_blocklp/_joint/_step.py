@@ -17,8 +17,12 @@ from ._restricted import Goal, Members, Step, solve_restricted
 LEAST_ATOMS = 300
 #: ...and this many for each linking row, and for each atom that the last pricing found.
 ATOMS_PER_ROW, ATOMS_PER_NEW = 6, 3
+#: Mending rows that are off by 1% needs a choice in some 20% of the blocks.
+ATOMS_PER_BREACH = 20
 #: Above this many atoms, plus this many for each linking row, a sample stands for them.
 SAMPLE_ATOMS, SAMPLE_PER_ROW = 1000, 40
+#: A sample is at least this share of the blocks, which costs little beside a pricing.
+SAMPLE_SHARE = 0.06
 #: Solves in one joint step, each with more atoms if the last left out too many. The last has all.
 ROUNDS = 5
 #: An atom with more weight than this takes part, however far behind it has fallen.
@@ -33,20 +37,23 @@ def joint_step(
     at: Step,
     goal: Goal,
     new_atoms: int,
+    violation: float,
     effort: float,
     expired: Callable[[], bool],
 ) -> Step | None:
     """Set the store's weights and return the new prices; None if time ran out.
 
-    `new_atoms` is what the last pricing found, and `effort` multiplies the size of a sample.
+    `new_atoms` and `violation` are what the last pricing found, and `effort` multiplies the
+    size of a sample.
     """
     atoms, rows = store.atoms, len(links.low)
     wanted = max(LEAST_ATOMS + ATOMS_PER_ROW * rows, ATOMS_PER_NEW * new_atoms)
+    wanted += int(min(ATOMS_PER_BREACH * violation, 1) * store.n_blocks)
     chosen = atoms.is_ray | (store.weights > IN_USE) | _closest(store, at, wanted)
     stride = 1
     # Once a step on a well-filled store has been exact, a sample would only add noise.
     if at.sampled or len(store) - new_atoms <= 2 * store.n_blocks:
-        sample = effort * (SAMPLE_ATOMS + SAMPLE_PER_ROW * rows)
+        sample = effort * max(SAMPLE_ATOMS + SAMPLE_PER_ROW * rows, SAMPLE_SHARE * store.n_blocks)
         stride = max(1, int((chosen.sum() - len(at.best)) / sample))
         if stride == 1 and at.sampled:  # The prices are rougher than the new atoms suggest.
             wanted = max(wanted, int(2 * sample))

@@ -156,8 +156,9 @@ class Layout:
             for block in (range(first, last) if lp._oracles else ())
             if block in lp._oracles
         }
-        costs = np.sort(np.abs(data.cost[data.cost != 0]))
-        costs = costs[[0, len(costs) // 2]] if len(costs) else costs
+        costs = np.abs(data.cost[data.cost != 0])
+        if len(costs):  # A few thousand give the median closely enough.
+            costs = np.array([costs.min(), np.median(costs[:: 1 + len(costs) // 2003])])
         outline = Outline(columns, data.column_start, owners, sizes, costs)
         return Shard(data, outline, self.fast[first:last], oracles)
 

@@ -61,7 +61,7 @@ class Decomposition(Priced):
         if at.values[self.store.atoms.is_ray].min() >= 0:
             return
         goal = self._goal(at, self.store.activity(self.store.weights), PRECISION)
-        if step := joint_step(self.store, self.links, at, goal, 0, 1.0, lambda: False):
+        if step := joint_step(self.store, self.links, at, goal, 0, 0.0, 1.0, lambda: False):
             self.prices = step.prices
 
     def plan(self, pricing: Pricing) -> Plan | None:
@@ -78,7 +78,9 @@ class Decomposition(Priced):
         gain = seen.gain / seen.scale if seen.gain < np.inf else min(pricing.gap, 1.0)
         accuracy = INEXACT * min(gain, pricing.gap, 1.0) if gain > NEARLY * tol else FINAL * tol
         goal, effort = self._goal(at, seen.activity, accuracy), self.steering.effort
-        step = joint_step(self.store, self.links, at, goal, seen.new_atoms, effort, expired)
+        step = joint_step(
+            self.store, self.links, at, goal, seen.new_atoms, seen.violation, effort, expired
+        )
         self.at = step
         if step is None:
             return False

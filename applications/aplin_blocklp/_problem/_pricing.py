@@ -49,7 +49,7 @@ class Priced(Problem):
     """
 
     name = "block LP"
-    stall_hint = "Very large or small coefficients are the usual cause."
+    stall_hint = "If huge bounds stand for no bound, make them infinite."
 
     def __init__(self, source: Whole | Parts, settings: Settings) -> None:
         self.source, self.settings = source, settings
