@@ -33,9 +33,12 @@ CROWDED = 0.25
 AMBITION, CYCLE_TARGETS = 0.1, (0.003, 0.05)
 #: or this share of what `tol` allows; or after this many sweeps' worth of visits.
 TOL_TARGET, SWEEPS = 0.2, 100
-#: δ, as a share of the mean gap, and the extra sweeps over only the pairs that passed it. A step
-#: on a demand all but closes its gap, so fewer of these pay.
-THRESHOLD, RESWEEPS, ELASTIC_RESWEEPS = 0.9, 10, 3
+#: δ, as a share of the mean gap. It is higher where pairs crowd or demands move, as one step
+#: then undoes much of another.
+THRESHOLD, HIGH_THRESHOLD = 0.3, 0.9
+#: The extra sweeps over only the pairs that passed δ. A step on a demand all but closes its gap,
+#: so fewer of these pay.
+RESWEEPS, ELASTIC_RESWEEPS = 10, 3
 #: The most visits to each route choice for one visit to each demand.
 ROUTE_TURNS = 3
 #: Demand that has grown past this, and still wants more, has no limit.
@@ -66,6 +69,10 @@ class Assignment(Problem):
         elastic = self.model.elastic[span] if self.model.curves else None
         views = self.served[span], self.shortest[span], self.gaps[span]
         return Share(vehicle, span, tariff, elastic, *views, no_paths(span.stop - span.start))
+
+    @property
+    def crowded(self) -> bool:
+        return len(self.chosen) > CROWDED * len(self.served)
 
     def shards(self) -> Sequence[Oracle]:
         return self.oracles
@@ -110,8 +117,7 @@ class Assignment(Problem):
         return self.model.extra + self.supply.links.time
 
     def _search(self, pool: Pool, cost: np.ndarray, worth: float, choices: bool) -> None:
-        crowded = len(self.chosen) > CROWDED * len(self.served)
-        slack = min(IDLE_GAPS * self.gap, IDLE_MOST) if choices and not crowded else 0.0
+        slack = min(IDLE_GAPS * self.gap, IDLE_MOST) if choices and not self.crowded else 0.0
         if pool.remote:
             rows = list(cost)  # One object for each class, so that it is sent once for a task.
             requests = [(rows[share.vehicle], share.ledger.receipt) for share in self.shares]
@@ -175,7 +181,7 @@ class Assignment(Problem):
         return Plan(
             blocks=blocks,
             working=working,
-            threshold=GapThreshold(THRESHOLD),
+            threshold=GapThreshold(HIGH_THRESHOLD if self.crowded or curves else THRESHOLD),
             resweeps=resweeps,
             target=target if target < np.inf else 0.0,
             sweeps=SWEEPS,
