@@ -1,5 +1,5 @@
 import sys
 
-from .shell._root import main
+from .shell._root import console
 
-sys.exit(main())
+sys.exit(console())

@@ -1,6 +1,7 @@
 """Run benchmarks: `python -m benchmarks [SUITE | SUITE:CASE ...] [--write]`."""
 
 import argparse
+import compileall
 import dataclasses
 import importlib
 import json
@@ -11,7 +12,7 @@ import tempfile
 from pathlib import Path
 
 from .harness import Missing, Row
-from .report import table, write_report
+from .report import ROOT, table, write_report
 
 SUITES = ("traffic", "svm", "blocklp", "minimize", "runtime")
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -51,6 +52,8 @@ def main() -> None:
     arguments = parser.parse_args()
     if arguments.into:
         return run_here(arguments.names[0], arguments.into)
+    for folder in ("aplin", "applications", "datasets"):  # As pip does when it installs.
+        compileall.compile_dir(ROOT / folder, quiet=1)
     results = {}
     for name in arguments.names or SUITES:
         for case in [name] if ":" in name else [f"{name}:{case}" for case in cases(name)]:

@@ -1,6 +1,8 @@
 """The `aplin` command. Its subcommands come from the entry-point group "aplin.commands"."""
 
+import atexit
 import contextlib
+import gc
 import io
 import logging
 import sys
@@ -125,3 +127,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         _say("error: the problem does not fit in memory: use a smaller one, or a larger machine")
         return BAD_INPUT
     return 0
+
+
+def console() -> int:
+    """Run as a process of its own, where collecting garbage would take a quarter of a short run."""
+    gc.set_threshold(200_000)  # Imports make many objects, and no garbage.
+    atexit.register(gc.freeze)  # Nor is there a point in collecting on the way out.
+    return main()
