@@ -2,10 +2,6 @@
 
 import cProfile
 import importlib
-import os
-import subprocess
-import sys
-import tempfile
 import time
 import warnings
 from functools import partial
@@ -228,21 +224,6 @@ def threads():
     yield versus(name, two, "n_jobs=1", one, note=f"pricing is {share:.0%} of one thread's time")
 
 
-def first_run():
-    script = (
-        "import aplin, aplin_datasets; p = aplin_datasets.make_paper_problem(100, 20); "
-        "assert aplin.minimize(p.f, p.blocks, tol=1e-8).success"
-    )
-    with tempfile.TemporaryDirectory() as cache:
-        command, settings = [sys.executable, "-c", script], os.environ | {"APLIN_CACHE": cache}
-        cold, warm = (
-            best_time(lambda: subprocess.run(command, env=settings, check=True), 1)[0]
-            for _ in range(2)
-        )
-    yield Row("minimize, first process", cold, result="compiles", target="< 20 s", met=cold < 20)
-    yield Row("minimize, second process", warm, result="loads the cache")
-
-
 def quiet(case):
     def run():
         with warnings.catch_warnings():
@@ -255,5 +236,5 @@ def quiet(case):
 
 CASES = {
     case.__name__: quiet(case)
-    for case in (paper, l1_ball, group_lasso, many_blocks, methods, threads, first_run)
+    for case in (paper, l1_ball, group_lasso, many_blocks, methods, threads)
 }

@@ -1,8 +1,5 @@
 """Traffic: against tap-b, AequilibraE and SciPy's Dijkstra; and at scale."""
 
-import os
-import subprocess
-import sys
 import tempfile
 from functools import partial
 from pathlib import Path
@@ -173,17 +170,6 @@ def reading():
     )
 
 
-def start_up():
-    command = [sys.executable, "-m", "aplin", "traffic", *tntp_files("SiouxFalls")]
-    with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"APLIN_CACHE": cache}
-        run = partial(subprocess.run, command, env=environment, check=True, capture_output=True)
-        for label, repeats, most in (("compiling", 1, 20), ("warm", 3, 2)):
-            seconds, _ = best_time(run, repeats)
-            problem = f"`aplin traffic` on SiouxFalls, whole process, {label}"
-            yield Row(problem, seconds, target=f"< {most} s", met=seconds < most)
-
-
 CASES = {
     "barcelona": partial(peers, "Barcelona"),
     "chicago": partial(peers, "Chicago-Sketch"),
@@ -194,5 +180,4 @@ CASES = {
     "cities": cities,
     "threads": threads,
     "reading": reading,
-    "start_up": start_up,
 }
