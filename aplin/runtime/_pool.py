@@ -1,6 +1,8 @@
 """Shards of a problem, and the pool that prices them on one thread or several."""
 
+import contextlib
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Self, TypeVar
@@ -33,9 +35,9 @@ class Pool:
 
     def __init__(self, shards: Sequence[Any], n_jobs: int | None = None) -> None:
         self._shards = [s.build(*s.args) if isinstance(s, Deferred) else s for s in shards]
-        threads = min(count_threads(n_jobs), len(shards))
+        self._helpers = min(count_threads(n_jobs), len(shards)) - 1
         # Threads last for one solve: a pool kept for the process would be dead after a fork.
-        self._threads = ThreadPoolExecutor(threads, "aplin") if threads > 1 else None
+        self._threads = ThreadPoolExecutor(self._helpers, "aplin") if self._helpers > 0 else None
 
     def __len__(self) -> int:
         return len(self._shards)
@@ -43,8 +45,34 @@ class Pool:
     def map(self, function: Callable[[Any, Any], Answer], requests: Sequence[Any]) -> list[Answer]:
         """Return `function(shard, request)` for each shard and its request, in their order."""
         self._check(requests)
-        run = self._threads.map if self._threads else map
-        return list(run(function, self._shards, requests))
+        if self._threads is None:
+            return list(map(function, self._shards, requests))
+        answers: list[Any] = [None] * len(self)
+        errors: dict[int, Exception] = {}
+        waiting = deque(range(len(self)))
+
+        def work() -> None:
+            with contextlib.suppress(IndexError):  # No shard is left.
+                while not errors:
+                    k = waiting.popleft()
+                    try:
+                        answers[k] = function(self._shards[k], requests[k])
+                    except Exception as error:
+                        errors[k] = error
+
+        # The caller works too, and each thread takes shard after shard: waking a thread for every
+        # answer costs more than a small shard does.
+        helpers = [self._threads.submit(work) for _ in range(self._helpers)]
+        try:
+            work()
+        finally:
+            waiting.clear()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
+        if errors:
+            raise errors[min(errors)]  # The one that a single thread would have met.
+        return answers
 
     def _check(self, requests: Sequence[Any]) -> None:
         if len(requests) != len(self):
