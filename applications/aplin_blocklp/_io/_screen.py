@@ -50,7 +50,8 @@ def screen_mps(path: object, text: str) -> str:
         if first in SECTIONS and (len(words) == 1 or section in ("", "NAME")):
             section, lines[index] = first, " ".join([first, *words[1:]])
             if first == "ENDATA":
-                return "\n".join([*lines[: index + 1], ""])
+                # The fixed-format parser of HiGHS 1.16.0 never gets past an empty line.
+                return "\n".join([*filter(None, lines[: index + 1]), ""])
         elif not section:
             raise InputError(f"{place}: {words[0]!r:.40} starts no MPS file. Begin with NAME")
         elif section in ("COLUMNS", "RHS", "RANGES", "BOUNDS"):
