@@ -176,7 +176,7 @@ class Dual:
         entering = schedule.entering_per_set(len(task.first))
         rank_points(task, self.alpha, self.function.scores, self.intercept, entering, ranks, free)
         moving = int(np.count_nonzero(ranks <= 0))
-        count = min(schedule.path_size(moving, geometry.width), len(ranks))
+        count = min(schedule.path_size(moving, geometry), len(ranks))
         if self.settings.corrective:
             single = len(ranks) == len(task.first)
             self._joint = self.ledger.choose(geometry, count, int(free.sum()), single)
@@ -190,9 +190,8 @@ class Dual:
         if isinstance(geometry, Linear):
             return rows
         signs = task.sign[task.owners(rows)]
-        return rows[
-            schedule.bounded(ranks[rows], free[rows], signs, geometry.capacity, self._stages)
-        ]
+        sizes = len(ranks), geometry.capacity
+        return rows[schedule.bounded(ranks[rows], free[rows], signs, *sizes, self._stages)]
 
     def blocks(self, kind: type[Pairwise] | type[Toward]) -> Pairwise | Toward:
         working, scratch = self._working, np.zeros(1, SCRATCH)

@@ -15,11 +15,12 @@ from ._linear import JOINT_WIDTH, Linear
 ENTERING, ENTERING_PER_SET = 1000, 8
 #: A cycle takes the points that are this share of the largest violation from moving, or nearer.
 BAND = 0.5
-#: A bounded working set takes the free points, and as many others again, but at least this many.
-NEWCOMERS = 800
+#: A bounded working set takes the free points, and as many others again, but at least this share
+#: of all points, within these limits. Each costs a row of the kernel, needed later or not.
+NEWCOMER_SHARE, NEWCOMERS = 0.15, (300, 800)
 #: The central path takes this many points for each that is free or would move, and some to spare.
 #: Where points outnumber features its cost is linear in them, and otherwise cubic.
-TALL_REACH, WIDE_REACH, SPARE = 2.0, 1.2, 200
+TALL_REACH, WIDE_REACH, SPARE, GRAM_SPARE = 2.0, 1.2, 200, 50
 #: A joint step is taken once sweeps have cost this share of what it would. So whichever of the two
 #: suits the data, the other wastes a bounded share of the time.
 JOINT_PATIENCE = 0.5
@@ -36,9 +37,10 @@ def entering_per_set(n_sets: int) -> int:
     return min(ENTERING_PER_SET, 1 + ENTERING // n_sets)
 
 
-def path_size(moving: int, width: int) -> int:
+def path_size(moving: int, geometry: Linear | Gram) -> int:
     """Return how many points the central path should take, if this many are free or would move."""
-    return SPARE + int(moving * (TALL_REACH if moving > width else WIDE_REACH))
+    spare = SPARE if isinstance(geometry, Linear) else GRAM_SPARE
+    return spare + int(moving * (TALL_REACH if moving > geometry.width else WIDE_REACH))
 
 
 def path_cost(count: int, width: int, single: bool) -> float:
@@ -110,14 +112,15 @@ def within_band(ranks: np.ndarray, unrest: float) -> np.ndarray:
 
 
 def bounded(
-    ranks: np.ndarray, free: np.ndarray, signs: np.ndarray, capacity: int, turn: int
+    ranks: np.ndarray, free: np.ndarray, signs: np.ndarray, points: int, capacity: int, turn: int
 ) -> np.ndarray:
     """Choose up to `capacity` of the given candidates. Return their positions.
 
     Free points come first, as no other can move without them. The rest alternate between the
     classes, since mass can only enter both together.
     """
-    count = min(capacity, int(free.sum()) + max(NEWCOMERS, int(free.sum())))
+    newcomers = max(int(np.clip(NEWCOMER_SHARE * points, *NEWCOMERS)), int(free.sum()))
+    count = min(capacity, int(free.sum()) + newcomers)
     if count >= len(ranks):
         return np.arange(len(ranks))
     # Ties abound at the start, and must not go to the first sets of a sorted file.
