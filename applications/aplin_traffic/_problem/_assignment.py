@@ -10,7 +10,7 @@ from aplin.engine import Plan, Pricing, Problem
 from aplin.runtime import Pool
 
 from .._ragged import owners
-from .._routing._paths import Paths, arc_sums, check_paths, cut, join, no_paths, path_sums
+from .._routing._paths import Paths, arc_sums, check_paths, cut, join, no_paths, path_sums, survey
 from .._routing._search import make_dijkstra
 from ._choices import Tariff, make_choices
 from ._elastic import GROWTH, judge, prices
@@ -124,12 +124,21 @@ class Assignment(Problem):
             for share, answer in zip(self.shares, pool.map(report, requests)):
                 share.price_from(answer, cost[share.vehicle], slack)
         else:
-            for vehicle, row in enumerate(cost):
-                self.prices[vehicle] = make_prices(self.model.router, row, self.prices.get(vehicle))
+            # Weighing the shortcuts does not divide, so other threads survey the paths meanwhile.
+            leaders = {share.vehicle: share for share in reversed(self.shares)}
+
+            def prepare(oracle: Oracle, share: Share) -> None:
+                vehicle = share.vehicle
+                if leaders[vehicle] is share:
+                    earlier = self.prices.get(vehicle)
+                    self.prices[vehicle] = make_prices(oracle.graph, cost[vehicle], earlier)
+                share.stored = survey(share.paths, cost[vehicle], slack)
+
+            self._each(pool, prepare)
 
         def finish(oracle: Oracle, share: Share) -> None:
             if not pool.remote:
-                share.price(oracle, self.prices[share.vehicle], worth, slack)
+                share.price(oracle, self.prices[share.vehicle], worth)
             if choices:
                 share.list_choices()
 

@@ -106,6 +106,7 @@ class Share:
     menu: Menu | None = None
     trunks: Trunks | None = None
     lent: tuple[np.ndarray, np.ndarray] | None = None  # Paths, and their flows in the cycle.
+    stored: Survey | None = None  # Of `paths` at the prices, until `price` has used it.
     total_cost: float = 0.0  # Of all trips on shortest paths.
     ledger: Ledger = field(init=False)
 
@@ -126,9 +127,10 @@ class Share:
         load(self.paths, self.served, flow)
         return flow
 
-    def price(self, oracle: Oracle, prices: Prices, share: float, slack: float) -> None:
+    def price(self, oracle: Oracle, prices: Prices, share: float) -> None:
         """Find the pairs' gaps, and store the new paths that save `share` of the mean."""
-        stored = survey(self.paths, prices.cost, slack)
+        stored, self.stored = self.stored, None
+        assert stored is not None
         self._take_up(stored, *oracle.search(prices, Wish(stored.best, self.served, share)))
 
     def price_from(self, answer: tuple[NewPaths, str], cost: np.ndarray, slack: float) -> None:
