@@ -12,7 +12,16 @@ from scipy import sparse
 from aplin_blocklp import read_model, solve, write_dec
 from aplin_datasets import make_multicommodity_lp, make_production_lp
 
-from .harness import Missing, Row, best_time, curve, data_folder, peak_bytes, versus
+from .harness import (
+    Missing,
+    Row,
+    best_time,
+    curve,
+    data_folder,
+    one_and_two_threads,
+    peak_bytes,
+    versus,
+)
 
 TOL = 1e-6
 #: HiGHS's solvers. The interior point skips crossover, since aplin returns no basis either.
@@ -164,7 +173,8 @@ def public():
 
 def threads():
     lp = make_production_lp(400, 10, n_rows=80, n_columns=160)
-    (one, s), (two, _) = ours(lp), ours(lp, n_jobs=2)
+    one, two = one_and_two_threads(lambda n_jobs: solve(lp, n_jobs=n_jobs))
+    s = solve(lp)
     share = s.history[-1].pricing_time / s.history[-1].time
     label = "Production LP, 400 blocks of 80 × 160, n_jobs=2"
     yield versus(label, two, "aplin, n_jobs=1", one, 1.6, f"pricing is {share:.0%} of one thread's")

@@ -4,6 +4,7 @@ A suite is a module here with `CASES`, a dict from a name to a function that yie
 `Curve`s. Each case runs in a process of its own, with one BLAS thread.
 """
 
+import functools
 import os
 import resource
 import time
@@ -76,6 +77,18 @@ def best_time(run: Callable[[], Any], repeats: int = 3, budget: float = 5.0) -> 
         answer = run()
         times.append(time.perf_counter() - began)
     return min(times), answer
+
+
+def one_and_two_threads(run: Callable[[int], Any], budget: float = 10.0) -> tuple[float, float]:
+    """Return the least times of `run(1)` and `run(2)`, taken in turns for `budget` seconds.
+
+    On a virtual machine, both cores are free of other guests only now and then.
+    """
+    run(1)
+    times: list[list[float]] = []
+    while sum(map(sum, times)) < budget:
+        times.append([best_time(functools.partial(run, n_jobs), 1)[0] for n_jobs in (1, 2)])
+    return min(one for one, _ in times), min(two for _, two in times)
 
 
 def peak_bytes() -> int:

@@ -12,7 +12,7 @@ from scipy import sparse
 import aplin
 from aplin_datasets import make_paper_problem
 
-from .harness import Curve, Row, best_time, curve, versus
+from .harness import Curve, Row, best_time, curve, one_and_two_threads, versus
 from .minimize_problems import group_lasso_gap, grouped_data, sparse_data
 
 TOL = 1e-8
@@ -216,8 +216,8 @@ def threads():
     def solve(n_jobs):
         return aplin.minimize(f, blocks, method="full", max_iter=20, n_jobs=n_jobs)
 
-    solve(1)
-    (one, first), (two, second) = (best_time(lambda n=n: solve(n)) for n in (1, 2))
+    one, two = one_and_two_threads(solve)
+    first, second = solve(1), solve(2)
     assert (first.x == second.x).all()
     share = first.history[-1].pricing_time / first.history[-1].time
     name = "40 nuclear-norm balls, 20 full steps, n_jobs=2"

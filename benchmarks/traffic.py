@@ -8,7 +8,7 @@ import aplin_traffic as at
 from aplin import GapThreshold
 from aplin_datasets import make_city
 
-from .harness import Curve, Missing, Row, best_time, curve, peak_bytes, versus
+from .harness import Curve, Missing, Row, best_time, curve, one_and_two_threads, peak_bytes, versus
 from .traffic_peers import Instance, aequilibrae, tap_b, tntp_files
 
 #: tap-b is stopped at its first message after this many seconds.
@@ -127,11 +127,12 @@ def cities():
 
 
 def threads():
-    instance = Instance("Berlin-Center")
-    (one, _), (two, _) = (instance.solve(1e-12, n_jobs=n_jobs) for n_jobs in (1, 2))
+    net, trips = tntp_files("Berlin-Center")
+    berlin = at.read_network(net), at.read_demand(trips)
+    one, two = one_and_two_threads(lambda n: at.assign(*berlin, tol=1e-12, n_jobs=n))
     yield versus("Berlin-Center to 1e-12, n_jobs=2", two, "n_jobs=1", one, 1.6)
     city = make_city(20_000, 900)
-    one, two = (best_time(partial(at.assign, *city, n_jobs=n), 1)[0] for n in (1, 2))
+    one, two = one_and_two_threads(lambda n: at.assign(*city, n_jobs=n))
     yield versus("A city of 20,000 links and 900 zones to 1e-8, n_jobs=2", two, "n_jobs=1", one)
 
 
