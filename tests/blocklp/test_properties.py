@@ -103,3 +103,13 @@ def test_hard_cases(kind, seed, size, decades):
     s = solve(referee.badly_scaled(plain, seed, decades))
     assert s.status == status
     assert optimum is None or s.objective == pytest.approx(optimum, rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    "kind, seed, size, decades", [("shifted", 84336, 1, 3), ("wild", 45, 2, 0)]
+)
+def test_an_unbounded_lp_with_linking_columns_gets_a_feasible_point(kind, seed, size, decades):
+    lp = referee.badly_scaled(referee.random_lp(seed, kind, size), seed, decades)
+    s = solve(lp)
+    assert s.status == "unbounded"
+    assert referee.violation(lp, s.x) <= 1e-6

@@ -213,7 +213,7 @@ class Priced(Problem):
                 ray = source.point(self.oracles, store.point(weights), clip=False)
                 self.ray = ray / np.abs(ray).max()
                 self._seek_feasibility()
-        if self.ray is not None and (self.settings.tau or seen.violation <= self.settings.tol):
+        if self.ray is not None and (self.settings.tau or self._is_feasible()):
             order = np.argsort(-np.abs(self.ray), kind="stable")
             columns = _some(order[np.abs(self.ray[order]) > 1e-9], source.column_name)
             return "unbounded", (
@@ -236,6 +236,12 @@ class Priced(Problem):
             f"Infeasible: every block has points, but none meet the linking rows {rows} together. "
             "Relax one of them."
         )
+
+    def _is_feasible(self) -> bool:
+        """Copies of a linking column may agree within tol, and yet break the rows that hold it."""
+        if self.standing.violation <= self.settings.tol:
+            self.recheck()
+        return self.standing.violation <= self.settings.tol
 
     def _seek_feasibility(self) -> None:
         """Drop the costs. With a ray at hand, the LP is unbounded if it is feasible at all."""
