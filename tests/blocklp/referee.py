@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from aplin_blocklp import BlockLP
 
 
-def _linprog(cost, matrix, row_lower, row_upper, lower, upper):
+def _linprog(cost, matrix, row_lower, row_upper, lower, upper, presolve=False):
     rows, equal = sparse.csr_array(matrix), row_lower == row_upper
     below, above = np.isfinite(row_upper) & ~equal, np.isfinite(row_lower) & ~equal
     unit = np.abs(cost).max() or 1.0
@@ -18,8 +18,10 @@ def _linprog(cost, matrix, row_lower, row_upper, lower, upper):
         rows[equal],
         row_upper[equal],
         np.column_stack([lower, upper]),
-        options={"presolve": False, "primal_feasibility_tolerance": 1e-9},
+        options={"presolve": presolve, "primal_feasibility_tolerance": 1e-9},
     )
+    if found.status == 4 and not presolve:  # HiGHS could not tell.
+        return _linprog(cost, matrix, row_lower, row_upper, lower, upper, presolve=True)
     return found.status, found.fun * unit / 1e3 if found.status == 0 else None
 
 
