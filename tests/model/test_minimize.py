@@ -339,13 +339,17 @@ def test_an_ill_conditioned_chain_converges(size):
 
 
 def test_many_blocks_need_no_python_call_each():
-    import cProfile
+    import sys
 
     def calls(count):
         f = aplin.Quadratic(sparse.eye_array(3 * count), np.cos(np.arange(3 * count)))
-        with cProfile.Profile() as profile:
+        events = []  # Unlike cProfile from Python 3.12 on, this sees no other thread's calls.
+        sys.setprofile(lambda frame, event, argument: events.append(event))
+        try:
             assert aplin.minimize(f, [aplin.Simplex(3)] * count, penalty=aplin.Ridge(1)).success
-        return sum(entry.callcount for entry in profile.getstats())
+        finally:
+            sys.setprofile(None)
+        return events.count("call") + events.count("c_call")
 
     calls(10)
     assert calls(100_000) < 10_000

@@ -56,7 +56,7 @@ def test_pricing_runs_on_several_threads():
 
     f = aplin.Quadratic(np.eye(100), np.arange(100))
     aplin.minimize(f, [aplin.CustomSet(oracle, 2)] * 50, n_jobs=2)
-    assert len(names - {"MainThread"}) == 2
+    assert names == {threading.current_thread().name, "aplin_0"}
 
 
 def test_user_threads_may_share_a_model(model):
