@@ -23,17 +23,7 @@ FIRST_RUNS = {
         "traffic",
         *map(sample_path, ("traffic/town_net.tntp", "traffic/town_trips.tntp")),
     ],
-    "aplin svm fit": [
-        "svm",
-        "fit",
-        sample_path("svm/sets.csv"),
-        "--set",
-        "set",
-        "--label",
-        "label",
-        "--out",
-        "model",
-    ],
+    "aplin svm fit": ["svm", "fit", sample_path("svm/sets.csv"), "--out", "model"],
     "aplin lp": ["lp", sample_path("lp/plants.mps")],
 }
 MINIMIZE = (
