@@ -7,6 +7,7 @@ each round trip (timed with an empty task), and the rest of the round trips, whi
 import contextlib
 import functools
 import time
+import warnings
 
 from aplin.runtime._dask import DaskPool
 from aplin_datasets import make_city, make_production_lp, make_sets
@@ -52,6 +53,7 @@ ORACLE_BOUND = {
 def cluster(workers):
     from distributed import Client, LocalCluster
 
+    warnings.filterwarnings("ignore", "Reached the iteration limit")  # The runs that warm up.
     with (
         LocalCluster(
             n_workers=workers,
