@@ -58,20 +58,26 @@ def machine() -> str:
 
 
 def plot(curves: list[dict], path: Path) -> None:
+    from matplotlib import ticker
     from matplotlib.figure import Figure
 
     titles = list(dict.fromkeys(curve["plot"] for curve in curves))
+    labels = list(dict.fromkeys(curve["label"] for curve in curves))
     columns = min(3, len(titles))
     rows = -(-len(titles) // columns)
-    figure = Figure(figsize=(4.4 * columns, 3.3 * rows), layout="constrained")
+    figure = Figure(figsize=(4.4 * columns, 3.8 * rows), layout="constrained")
     for number, title in enumerate(titles, 1):
         axes = figure.add_subplot(rows, columns, number)
         for curve in (curve for curve in curves if curve["plot"] == title):
             gaps = [max(gap, 1e-16) for gap in curve["gaps"]]
-            axes.loglog(curve["times"], gaps, marker=".", label=curve["label"])
-        axes.set(title=title, xlabel="seconds", ylabel="gap")
+            colour = f"C{labels.index(curve['label'])}"
+            axes.loglog(curve["times"], gaps, marker=".", color=colour, label=curve["label"])
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+        axes.set(xlabel="seconds", ylabel="gap")
+        axes.set_title(title, fontsize=9)
         axes.grid(alpha=0.3)
-        axes.legend(fontsize=8)
+        axes.legend(fontsize=8, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.22))
     with atomic_write(path) as file:
         figure.savefig(file, format="png", dpi=90)
 
