@@ -92,7 +92,7 @@ def test_an_ambiguous_number_is_refused_until_the_mark_is_stated(tmp_path, conte
         (b"a,b\n\0\1\2\3" * 3, "binary data"),
         ("a,b\nü,1\n".encode() + b"\xff,2\n", "line 3: not utf-8"),
         (b"PK\x03\x04rest", "workbook"),
-        (gzip.compress(b"a,b\n1,2\n")[:-6], "damaged gzip"),
+        (gzip.compress(b"a,b\n1,2\n", mtime=0)[:-6], "damaged gzip"),
     ],
 )
 def test_errors_give_the_place(tmp_path, content, message):
