@@ -1,4 +1,5 @@
 import os
+import signal
 
 # Two test processes share two cores, and a BLAS that spins on both would slow them many times.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -26,6 +27,14 @@ settings.load_profile("seeded")
 # it. The examples would then depend on which tests happened to run before.
 if hasattr(providers, "_get_local_constants"):
     providers._get_local_constants = lambda: providers._local_constants
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _ctrl_c_is_heard():
+    """A process started in the background ignores Ctrl-C, and aplin would respect that."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
 
 
 @pytest.fixture(scope="session")
@@ -58,9 +67,13 @@ def cli(capsys):
 @pytest.fixture(scope="session")
 def client():
     """A client of two worker processes, on loopback only. Killed workers are started again."""
+    import dask
     from distributed import Client, LocalCluster
 
     with (
+        # By default the cluster gives a worker up for good if it is down 15 s after any death,
+        # which it is when another test has just killed it again.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1 day"}),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,

@@ -108,11 +108,7 @@ def test_ctrl_c_returns_the_point_and_saves_it(run, tmp_path):
         if stage.index == 1:
             os.kill(os.getpid(), signal.SIGINT)
 
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        stopped = run(tol=1e-9, method="full", callback=press, checkpoint=tmp_path / "saved")
-    finally:
-        signal.signal(signal.SIGINT, handler)
+    stopped = run(tol=1e-9, method="full", callback=press, checkpoint=tmp_path / "saved")
     assert stopped.status == "interrupted"
     resumed = run(tol=1e-8, checkpoint=Checkpoint(tmp_path / "saved"))
     assert (resumed.status, resumed.history[0].index) == ("converged", 1)

@@ -103,7 +103,7 @@ def test_a_cluster_gives_the_same_answers(client):
 
 
 def test_a_worker_killed_mid_solve_costs_only_time(client):
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     victim = min(client.run(os.getpid).values())
 
     def kill(stage):
@@ -115,7 +115,7 @@ def test_a_worker_killed_mid_solve_costs_only_time(client):
     assert s.success and s.history[-1].index > 2
     assert s.objective == pytest.approx(referee.highs(whole)[1], rel=1e-6)
     assert s.bound == pytest.approx(referee.lagrangian_bound(whole, s.prices), rel=1e-9)
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     assert victim not in client.run(os.getpid).values()
 
 

@@ -25,7 +25,7 @@ def cluster(client):
             sys.path.insert(0, folder)
 
     client.register_plugin(FindExamples(), name="examples")
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     return client
 
 

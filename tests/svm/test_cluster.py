@@ -69,7 +69,7 @@ def test_the_plain_methods_run_on_a_cluster(client, method):
 
 
 def test_a_killed_worker_changes_nothing(client):
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
     killed = []
 
     def kill(stage):

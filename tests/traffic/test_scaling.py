@@ -45,12 +45,12 @@ def test_a_cluster_gives_the_same_answer_even_if_a_worker_dies(city, client):
 
     here = at.assign(*city, tol=1e-11)
     for callback in (None, kill):
-        client.wait_for_workers(2)
+        client.wait_for_workers(2, timeout=120)
         eq = at.assign(*city, tol=1e-11, client=client, callback=callback)
         assert eq.success and len(eq.history) > 3
         assert eq.objective == approx(here.objective, rel=1e-10)
         assert scipy_gap(city[0], eq.pairs, eq.links.flow, 71) == approx(eq.gap, abs=1e-14)
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=120)
 
 
 class Wire(Pool):
